@@ -1,0 +1,3 @@
+from lundstats.cli.main import main
+
+main(prog_name="lundstats")

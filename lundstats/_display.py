@@ -1,0 +1,74 @@
+"""How tables and result objects print."""
+
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+
+def number(value: float) -> str:
+    """A float with enough digits to read, and no more."""
+    size = abs(value)
+    if value != value:
+        return ""
+    if size < 1e15 and value % 1 == 0:
+        return f"{value:.0f}"
+    if not 1e-3 <= size < 1e9:
+        return f"{value:.3e}"
+    return f"{value:.2f}" if size >= 100 else f"{value:.4f}"
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """The table as strings, with its named index as leading columns and no empty notes."""
+
+    def cell(value: Any) -> str:
+        if value is None or value is pd.NA:
+            return ""
+        return number(value) if isinstance(value, float) else str(value)
+
+    flat = flatten(table)
+    if "note" in flat and not flat["note"].any():
+        flat = flat.drop(columns="note")
+    return flat.astype(object).map(cell)
+
+
+def flatten(table: pd.DataFrame) -> pd.DataFrame:
+    """Move a named index into the columns."""
+    named = any(name is not None for name in table.index.names)
+    return table.reset_index(drop=not named, allow_duplicates=True)
+
+
+def table_text(table: pd.DataFrame) -> str:
+    """Aligned columns: words to the left, numbers to the right."""
+    cells, kinds = readable(table), flatten(table).dtypes
+    columns = []
+    for position, name in enumerate(cells.columns):
+        entries = [str(name), *cells.iloc[:, position]]
+        width = max(map(len, entries))
+        pad = str.rjust if kinds.iloc[position].kind in "iuf" else str.ljust
+        columns.append([pad(entry, width) for entry in entries])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
+def table_html(table: pd.DataFrame) -> str:
+    """An HTML table in which every cell is escaped."""
+    return readable(table).to_html(index=False, border=0, escape=True)
+
+
+class Printable:
+    """Prints the paragraphs and tables of `_parts` in a terminal and in a notebook."""
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        parts = (p if isinstance(p, str) else table_text(p) for p in self._parts())
+        return "\n\n".join(part for part in parts if part)
+
+    def _repr_html_(self) -> str:
+        return "\n".join(
+            f"<p>{escape(part)}</p>".replace("\n", "<br>")
+            if isinstance(part, str)
+            else table_html(part)
+            for part in self._parts()
+        )

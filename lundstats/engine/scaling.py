@@ -1,0 +1,106 @@
+"""Well-conditioned columns for the engine, and the way back to the user's scale."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from lundstats._types import Array
+
+# As in R's lm: a column is aliased if less than this share of its length is its own.
+_ALIASED = 1e-7
+_WELL_CONDITIONED = 1e-3
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Standard columns z = mixing @ [1, (x[order] - centre) / scale].
+
+    `mixing` drops aliased columns and decorrelates nearly aliased ones, and is None when neither
+    is needed. It is triangular, so a column with equal slopes never enters one with unequal
+    slopes. `loadings` is its inverse, and `kept` lists the surviving columns of x.
+    """
+
+    order: Array
+    centre: Array
+    scale: Array
+    kept: Array
+    mixing: Array | None = None
+    loadings: Array | None = None
+
+    @classmethod
+    def guess(cls, x: Array, order: Array) -> "Scaling":
+        """Centre on a sample's median: one wild value then costs the others no digits."""
+        sample = x[:, :: max(1, x.shape[1] // 500)][order]
+        centre = np.sort(sample, axis=1)[:, sample.shape[1] // 2, None]
+        scale = np.abs(sample - centre).mean(axis=1, keepdims=True)
+        return cls(order, centre, np.where(scale > 0, scale, 1.0), order)
+
+    def apply(self, x: Array, rows: Array | slice = slice(None)) -> Array:
+        """The standard columns of some rows of x."""
+        z = np.empty((len(x) + 1, x[:0, rows].shape[1]))
+        z[0] = 1
+        for position, column in enumerate(self.order):
+            np.subtract(x[column][rows], self.centre[position], out=z[position + 1])
+        z[1:] *= 1 / self.scale
+        return z if self.mixing is None else self.mixing @ z
+
+    def conditioned(self, pieces: Sequence[Array]) -> "Scaling":
+        """This scaling with the `mixing` that the standard columns in `pieces` need."""
+        gram = np.sum([z @ z.T for z in pieces], axis=0)
+        lengths = np.sqrt(np.diag(gram))
+        varying = np.flatnonzero(lengths > 0)
+        if _is_well_conditioned((gram / np.outer(*[lengths + (lengths == 0)] * 2)), varying):
+            if len(varying) == len(gram):
+                return self
+            kept, mixing = varying, np.eye(len(gram))[varying]
+            loadings = mixing.T
+        else:
+            # Cross-products square the condition number, so close calls need a QR factor.
+            root = np.zeros((0, len(gram)))
+            for z in pieces:
+                root = np.linalg.qr(np.vstack([root, z.T]), mode="r")
+            root /= lengths[0]
+            rounding = 4 * np.finfo(float).eps * np.abs(np.append(0, self.centre / self.scale))
+            kept, basis = _independent(root, _ALIASED * lengths / lengths[0] + rounding)
+            loadings = root.T @ basis
+            mixing = solve_triangular(loadings[kept], np.eye(len(gram))[kept], lower=True)
+        columns = self.order[kept[1:] - 1]
+        return Scaling(self.order, self.centre, self.scale, columns, mixing, loadings)
+
+    @property
+    def forward(self) -> Array:
+        """The matrix T with z = T @ [1, x]."""
+        matrix = np.eye(len(self.order) + 1)[np.append(0, self.order + 1)]
+        matrix[1:, :1] = -self.centre
+        matrix[1:] /= self.scale
+        return matrix if self.mixing is None else self.mixing @ matrix
+
+    @property
+    def backward(self) -> Array:
+        """The matrix M with [1, x] = M @ z."""
+        matrix = np.eye(len(self.order) + 1)
+        matrix[self.order + 1] = np.hstack([self.centre, np.diag(self.scale[:, 0])])
+        return matrix if self.loadings is None else matrix @ self.loadings
+
+
+def _is_well_conditioned(cosines: Array, columns: Array) -> bool:
+    try:
+        root = np.linalg.cholesky(cosines[np.ix_(columns, columns)])
+    except np.linalg.LinAlgError:
+        return False
+    return bool(np.diag(root).min() > _WELL_CONDITIONED)
+
+
+def _independent(columns: Array, thresholds: Array) -> tuple[Array, Array]:
+    """The columns that add a direction to those before them, and an orthonormal basis."""
+    kept, basis = [], np.zeros((len(columns), 0))
+    for position, column in enumerate(columns.T):
+        rest = column - basis @ (basis.T @ column)
+        rest -= basis @ (basis.T @ rest)
+        length = np.linalg.norm(rest)
+        if length > thresholds[position]:
+            kept.append(position)
+            basis = np.column_stack([basis, rest / length])
+    return np.array(kept), basis

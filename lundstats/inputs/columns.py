@@ -1,0 +1,153 @@
+"""Single columns: finding them, and reading them as numbers or as ordered levels."""
+
+import re
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from lundstats._types import Array, Names
+from lundstats.errors import InputError, listing, suggestion
+
+_NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """`data` as a DataFrame; a dictionary of columns or a named Series will do."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, dict) and all(np.ndim(value) == 0 for value in data.values()):
+        return pd.DataFrame([data])
+    if isinstance(data, dict | pd.Series):
+        return pd.DataFrame(data)
+    raise InputError(f"The data must be a pandas DataFrame, not a {type(data).__name__}.")
+
+
+def as_names(names: Names) -> list[Hashable]:
+    """One name or several, as a list without repeats."""
+    if names is None:
+        return []
+    many = isinstance(names, Iterable) and not isinstance(names, str)
+    return list(dict.fromkeys(names)) if many and isinstance(names, Iterable) else [names]
+
+
+def column(data: pd.DataFrame, name: Hashable) -> pd.Series:
+    """The one column of that name."""
+    if name not in data.columns:
+        raise InputError(
+            f"There is no column {name!r}.{suggestion(name, data.columns)} "
+            f"The columns are {listing(data.columns)}."
+        )
+    values = data[name]
+    if isinstance(values, pd.DataFrame):
+        raise InputError(f"{values.shape[1]} columns are named {name!r}. Rename all but one.")
+    return values
+
+
+def is_date(values: pd.Series) -> bool:
+    """Whether the column holds points in time."""
+    if values.dtype == object:
+        return types.infer_dtype(values) in ("date", "datetime")
+    return values.dtype.kind == "M"
+
+
+def is_numeric(values: pd.Series) -> bool:
+    """Whether the column is a quantity, as opposed to labels."""
+    if values.dtype == object:
+        return types.infer_dtype(values) in (*_NUMBER_KINDS, "boolean") or is_date(values)
+    return values.dtype.kind in "biufmM"
+
+
+def numbers(values: pd.Series) -> Array:
+    """The column as floats, NaN where missing. Dates count days since 1970, and spans days."""
+    if not is_numeric(values):
+        seen = pd.Series(values.dropna().unique(), dtype=object)
+        words = seen[pd.to_numeric(seen, errors="coerce").isna()]
+        raise InputError(
+            f"Column {values.name!r} must be numeric, but it holds labels such as "
+            f"{listing(words if len(words) else seen, 4)}. Convert it to numbers, or treat it as "
+            "a categorical predictor."
+        )
+    if is_date(values):
+        values = pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC")
+    if values.dtype.kind == "m":
+        values = values / pd.Timedelta(days=1)
+    if values.dtype == np.float64:
+        result = values.to_numpy()
+    else:
+        result = values.to_numpy(dtype=float, na_value=np.nan)
+    check_finite(result, values.name)
+    return result
+
+
+def check_finite(values: Array, name: Hashable) -> None:
+    """Refuse infinite values; NaN is a missing value and passes."""
+    if infinite := np.count_nonzero(np.isinf(values)):
+        raise InputError(
+            f"Column {name!r} has {infinite:,} infinite value(s). Replace them with finite or "
+            "missing values."
+        )
+
+
+def plain(value: Any) -> Any:
+    """A level as a built-in value, with 2.0 as 2."""
+    if isinstance(value, np.generic) and value.dtype.kind not in "mM":
+        value = value.item()
+    whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    return int(value) if whole else value
+
+
+def _natural_order(levels: list[Any]) -> list[int]:
+    """Positions that sort numbers by value, and text with "2" before "10"."""
+
+    def words(level: Any) -> tuple[Any, ...]:
+        pieces = re.split(r"([0-9]+)", str(level).casefold())
+        return [int(p) if i % 2 else p for i, p in enumerate(pieces)], str(level)
+
+    keys: list[Any]
+    try:
+        keys = [(float(level), str(level)) for level in levels]
+    except (TypeError, ValueError):
+        keys = [words(level) for level in levels]
+    return sorted(range(len(levels)), key=keys.__getitem__)
+
+
+def has_own_order(values: pd.Series) -> bool:
+    """Whether the column's type settles the order of its levels."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values.cat.ordered or is_numeric(values.cat.categories.to_series())
+    return is_numeric(values)
+
+
+def levels_of(values: pd.Series, most: int, remedy: str) -> tuple[Array, list[Any]]:
+    """Each row's level number (-1 if missing), and the levels that occur, in order."""
+    codes, found = pd.factorize(values)
+    if found.dtype.kind == "f":
+        check_finite(np.asarray(found, dtype=float), values.name)
+    if len(found) > most:
+        raise InputError(
+            f"Column {values.name!r} has {len(found):,} levels, and the limit is {most:,}. {remedy}"
+        )
+    levels = [plain(level) for level in found.tolist()]
+    if isinstance(values.dtype, pd.CategoricalDtype) and values.cat.ordered:
+        order = np.argsort(found.codes).tolist()
+    else:
+        order = _natural_order(levels)
+    return renumber(codes, order, len(levels)), [levels[position] for position in order]
+
+
+def renumber(codes: Array, order: Iterable[int], count: int) -> Array:
+    """Level numbers after the levels are put in `order`; those left out become -1."""
+    positions = np.fromiter(order, int)
+    new = np.full(count + 1, -1)
+    new[positions] = np.arange(len(positions))
+    return new[codes]
+
+
+def match_levels(values: pd.Series, levels: Iterable[Any]) -> Array:
+    """Each row's position among known `levels`: -1 if missing, -2 if unseen."""
+    codes, found = pd.factorize(values)
+    known = {level: position for position, level in enumerate(levels)}
+    return np.array([known.get(plain(level), -2) for level in found.tolist()] + [-1])[codes]

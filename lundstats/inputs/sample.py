@@ -1,0 +1,154 @@
+"""The rows of a frame that have a target and a positive weight."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lundstats._types import Array, Names
+from lundstats.errors import InputError
+from lundstats.inputs.columns import as_frame, as_names, column, numbers
+from lundstats.inputs.target import Target, read_target
+
+
+def aligned(values: Any, data: pd.DataFrame, role: str) -> pd.Series:
+    """A column of `data` by name, or one value for each of its rows."""
+    if np.ndim(values) == 0:
+        return column(data, values)
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if isinstance(values, pd.Series) and not values.index.equals(data.index):
+        if not (values.index.is_unique and data.index.isin(values.index).all()):
+            raise InputError(
+                f"The index of {role} does not match the data's. Give them the same index, or "
+                "pass an array in the order of the rows."
+            )
+        values = values.reindex(data.index)
+    if np.ndim(values) == 2 and np.shape(values)[1] == 1:
+        values = np.ravel(values)
+    if np.shape(values) != (len(data),):
+        raise InputError(
+            f"{role} has shape {np.shape(values)}, and the data has {len(data):,} rows. "
+            "Give one value for each row."
+        )
+    name = getattr(values, "name", None)
+    return pd.Series(values, index=data.index, name=role if name is None else name, copy=False)
+
+
+def read_weights(weights: Any, data: pd.DataFrame) -> Array:
+    """Checked frequency weights; ones if there are none."""
+    if weights is None:
+        return np.ones(len(data))
+    values = aligned(weights, data, "weights")
+    result = numbers(values)
+    for bad, cause in ((np.isnan(result), "missing"), (result < 0, "negative")):
+        if bad.any():
+            raise InputError(
+                f"The weight column {values.name!r} has {bad.sum():,} {cause} value(s). Weights "
+                "count rows: use zero to leave a row out."
+            )
+    if not result.any():
+        raise InputError(f"The weight column {values.name!r} is all zero, so no row is left.")
+    return result
+
+
+def predictor_names(
+    data: pd.DataFrame, predictors: Names, target: Hashable, *others: Any
+) -> list[Hashable]:
+    """The named predictors, checked; by default every column without another role."""
+    if predictors is None:
+        taken = [target, *(other for other in others if np.ndim(other) == 0)]
+        predictors = [name for name in data.columns if name not in taken]
+    names = as_names(predictors)
+    for name in names:
+        column(data, name)
+    if target in names:
+        raise InputError(f"{target!r} is the target. Remove it from the predictors.")
+    return names
+
+
+def rows_note(used: int, dropped: int) -> str:
+    """A sentence that counts the rows."""
+    return f"{used:,} rows used, {dropped:,} dropped for missing values or zero weight."
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The usable rows of `data`, with their target codes and weights."""
+
+    data: pd.DataFrame
+    predictors: list[Hashable]
+    usable: Array
+    target: Target
+    codes: Array
+    weights: Array
+
+    @property
+    def dropped(self) -> int:
+        return len(self.usable) - len(self.codes)
+
+    def column(self, name: Hashable) -> pd.Series:
+        values = column(self.data, name)
+        return values[self.usable] if self.dropped else values
+
+    def frame(self, names: Sequence[Hashable]) -> pd.DataFrame:
+        return self.data.loc[self.usable, list(names)]
+
+    def where(self, keep: Array) -> "Sample":
+        """Some of the usable rows. Target levels that lose all their rows are dropped."""
+        if keep.all():
+            return self
+        usable = self.usable.copy()
+        usable[usable] = keep
+        target, codes = self.target.without_empty(self.codes[keep])
+        return Sample(self.data, self.predictors, usable, target, codes, self.weights[keep])
+
+    def numbers(self, name: Hashable) -> tuple[Array, Array | slice, "Sample"]:
+        """A numeric predictor's values where it is present, those rows, and their sample."""
+        x = numbers(self.column(name))
+        present = ~np.isnan(x)
+        if not present.any():
+            raise InputError(f"Column {name!r} is all missing.")
+        keep = slice(None) if present.all() else present
+        return x[keep], keep, self.where(present)
+
+    def describe(self) -> str:
+        return f"{self.target.describe()}. {rows_note(len(self.codes), self.dropped)}"
+
+
+def read_sample(
+    data: Any,
+    target: Hashable,
+    predictors: Names,
+    *,
+    model: str,
+    weights: Any = None,
+    order: Sequence[Any] | None = None,
+    descending: bool | None = None,
+    base: Any = None,
+    complete: Sequence[Hashable] | bool = False,
+) -> Sample:
+    """Check the arguments that every step shares.
+
+    Rows must also be `complete` in the given columns, or in all the predictors if it is True.
+    """
+    frame = as_frame(data)
+    values = column(frame, target)
+    names = predictor_names(frame, predictors, target, weights)
+    if not names:
+        raise InputError("There are no predictors. Name at least one column.")
+    frequencies = read_weights(weights, frame)
+    usable = (frequencies > 0) & values.notna().to_numpy()
+    for name in (names if complete is True else complete) or ():
+        present = column(frame, name).notna().to_numpy()
+        if len(present) and not present.any():
+            raise InputError(
+                f"Column {name!r} is all missing, so no row is complete. Leave it out."
+            )
+        usable &= present
+    if not usable.all():
+        values, frequencies = values[usable], frequencies[usable]
+    levels, codes = read_target(values, model, order, descending, base)
+    return Sample(frame, names, usable, levels, codes, frequencies)

@@ -1,0 +1,132 @@
+"""The one place that orders a target and decides which way it is modelled."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lundstats._types import Array
+from lundstats.errors import InputError, LevelOrderWarning, check_choice, listing, warn
+from lundstats.inputs.columns import has_own_order, levels_of, renumber
+
+MODELS = ("po", "ppo", "glogit")
+MAX_TARGET_LEVELS = 50
+
+
+@dataclass(frozen=True)
+class Target:
+    """A target's `levels` in their own order, and in the `modelled` order of the equations.
+
+    Equation k is about the modelled levels up to k if the target is `ordinal`, and otherwise about
+    modelled level k against the last.
+    """
+
+    name: Hashable
+    levels: tuple[Any, ...]
+    modelled: tuple[Any, ...]
+    ordinal: bool
+
+    @property
+    def positions(self) -> list[int]:
+        """Where each of `levels` stands in the modelled order."""
+        return [self.modelled.index(level) for level in self.levels]
+
+    @property
+    def splits(self) -> list[str]:
+        """What each equation compares, such as 'A, B v C'."""
+        names = [str(level) for level in self.modelled]
+        if not self.ordinal:
+            return [f"{name} v {names[-1]}" for name in names[:-1]]
+        return [f"{', '.join(names[:k])} v {', '.join(names[k:])}" for k in range(1, len(names))]
+
+    def describe(self) -> str:
+        """The order of the levels and the left side of the equations."""
+        first, last = self.modelled[0], self.modelled[-1]
+        order = (" < " if self.ordinal else ", ").join(map(str, self.levels))
+        if len(self.levels) == 2:
+            side = f"logit P({self.name} = {first})"
+        elif self.ordinal:
+            side = f"logit P({self.name} {'<=' if first == self.levels[0] else '>='} j)"
+        else:
+            side = f"log(P({self.name} = j) / P({self.name} = {last}))"
+        return f"Levels: {order}. Modelled: {side}"
+
+    def without_empty(self, codes: Array) -> tuple["Target", Array]:
+        """The target and its codes once the levels with no row are dropped."""
+        present = np.flatnonzero(np.bincount(codes, minlength=len(self.levels)))
+        if len(present) == len(self.levels):
+            return self, codes
+        modelled = tuple(self.modelled[position] for position in present)
+        _check_varies(self.name, modelled)
+        levels = tuple(level for level in self.levels if level in modelled)
+        smaller = replace(self, levels=levels, modelled=modelled)
+        return smaller, renumber(codes, present, len(self.levels))
+
+
+def read_target(
+    values: pd.Series,
+    model: str,
+    order: Sequence[Any] | None = None,
+    descending: bool | None = None,
+    base: Any = None,
+) -> tuple[Target, Array]:
+    """The target, and each row's position in its modelled order (-1 if missing)."""
+    check_choice("model", model, MODELS)
+    check_choice("descending", descending, (None, True, False))
+    name, ordinal = values.name, model != "glogit"
+    codes, found = levels_of(
+        values, MAX_TARGET_LEVELS, "Is the target continuous? Group it into a few levels first."
+    )
+    _check_varies(name, found)
+    levels = found
+    if order is not None:
+        levels = _given_order(name, order, found)
+    elif ordinal and len(found) > 2 and not has_own_order(values):
+        warn(
+            f"The levels of {name!r} are text, so their order was guessed: "
+            f"{' < '.join(map(str, found))}. Set it with order=[...] (--order on the command line) "
+            "or an ordered Categorical.",
+            LevelOrderWarning,
+        )
+    if descending is None:
+        descending = len(levels) == 2
+    modelled = levels[::-1] if descending else list(levels)
+    if base is not None:
+        if ordinal:
+            raise InputError("base= belongs to model='glogit'. Use order= or descending= instead.")
+        level = _find(base, levels)
+        if level is None:
+            raise InputError(
+                f"base={base!r} is no level of {name!r}. Use one of {listing(levels)}."
+            )
+        modelled.append(modelled.pop(modelled.index(level)))
+    codes = renumber(codes, map(found.index, modelled), len(found))
+    return Target(name, tuple(levels), tuple(modelled), ordinal), codes
+
+
+def _check_varies(name: Hashable, levels: Sequence[Any]) -> None:
+    if len(levels) < 2:
+        seen = f"only one level, {levels[0]!r}," if levels else "no values"
+        raise InputError(
+            f"The target {name!r} has {seen} in the rows that can be used. At least two levels "
+            "are needed: check the column, the weights and the missing values."
+        )
+
+
+def _find(wanted: Any, levels: Sequence[Any]) -> Any:
+    """The level equal to `wanted`, or spelt like it, as the command line gives it."""
+    matches = [level for level in levels if level == wanted]
+    matches += [level for level in levels if str(level) == str(wanted)]
+    return matches[0] if matches else None
+
+
+def _given_order(name: Hashable, order: Sequence[Any], found: list[Any]) -> list[Any]:
+    levels = [level for item in order if (level := _find(item, found)) is not None]
+    if isinstance(order, str) or len(levels) != len(found) or len(set(levels)) != len(found):
+        raise InputError(
+            f"order={order!r} must list each level of {name!r} once. "
+            f"The levels found are {listing(found, MAX_TARGET_LEVELS)}."
+        )
+    return levels

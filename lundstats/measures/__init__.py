@@ -1,0 +1,3 @@
+"""Statistics of count tables shaped (..., predictor levels, target levels)."""
+
+__all__: list[str] = []
