@@ -1,0 +1,60 @@
+"""SAS's RANUNI and RANNOR."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from lundstats._types import Array
+from lundstats.errors import InputError
+
+_MODULUS = 2**31 - 1
+_MULTIPLIER = 397204094
+
+
+@lru_cache(maxsize=8)
+def _powers(count: int) -> Array:
+    """a, a^2, ..., a^count modulo m, by doubling."""
+    powers = np.array([_MULTIPLIER], np.int64)
+    while len(powers) < count:
+        powers = np.concatenate([powers, powers * powers[-1] % _MODULUS])
+    return powers[:count]
+
+
+def ranuni(seed: int, size: int) -> Array:
+    """The first `size` values of SAS's RANUNI.
+
+    The state is multiplied by 397204094 modulo 2^31 - 1, and returned divided by that modulus.
+    A DATA step has one stream, seeded by its first call and drawn in the order of its statements.
+
+    Parameters
+    ----------
+    seed : int
+        From 1 to 2^31 - 2.
+    size : int
+    """
+    if not (0 < seed < _MODULUS and seed == int(seed)):
+        raise InputError(
+            f"A SAS seed must be a whole number from 1 to {_MODULUS - 1}, not {seed!r}."
+        )
+    return _powers(size) * int(seed) % _MODULUS / _MODULUS
+
+
+def box_muller(first: Array, second: Array) -> Array:
+    """The normal value that RANNOR makes of two uniform draws."""
+    return np.sqrt(-2 * np.log(first)) * np.cos(2 * np.pi * second)
+
+
+def rannor(seed: int, size: int) -> Array:
+    """The first `size` values of SAS's RANNOR: sqrt(-2 log u1) cos(2 pi u2), two draws each.
+
+    Parameters
+    ----------
+    seed, size : int
+        As in `ranuni`.
+    """
+    return box_muller(*draws(seed, size, 2))
+
+
+def draws(seed: int, rows: int, per_row: int) -> Array:
+    """A DATA step's uniform draws: one array for each draw within a row."""
+    return ranuni(seed, rows * per_row).reshape(rows, per_row).T

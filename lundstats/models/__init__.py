@@ -1,0 +1,3 @@
+"""The statsmodels classes, their results and their tests."""
+
+__all__: list[str] = []

@@ -1,0 +1,123 @@
+"""The drawing behind the `plot` methods. It takes plain tables and knows no result class."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from lundstats.plots.canvas import GREY, axes, colour, label_categories, legend, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LINES = {"linear": ":", "fp1": "--", "fp2": "-"}
+
+
+def logits(
+    points: pd.DataFrame,
+    curves: dict[str, pd.DataFrame],
+    labels: dict[str, str],
+    title: str,
+    ax: "Axes | None",
+) -> "Axes":
+    """Empirical logits and fitted curves. Each frame has x as its index and a column a split."""
+    ax = axes(ax)
+    for position, split in enumerate(points):
+        shade = colour(position)
+        ax.plot(points.index, points[split], "o", ms=5, color=shade, label=literal(split, 30))
+        for form, curve in curves.items():
+            ax.plot(curve.index, curve[split], _LINES[form], color=shade, lw=1.3)
+    for form in curves:
+        ax.plot([], [], _LINES[form], color="black", lw=1.3, label=labels[form])
+    # A curve that shoots off at one end must not flatten the rest.
+    low, high = points.min(axis=None), points.max(axis=None)
+    bottom, top = ax.get_ylim()
+    if high > low:
+        ax.set_ylim(max(bottom, 2 * low - high), min(top, 2 * high - low))
+    ax.set(xlabel=literal(points.index.name), ylabel="Logit", title=literal(title, 70))
+    legend(ax)
+    return ax
+
+
+def evidence(
+    woe: pd.DataFrame, counts: pd.Series, joined: int, name: Any, ax: "Axes | None"
+) -> "Axes":
+    """WOE over bars of counts. Only the first `joined` bins have an order."""
+    ax = axes(ax)
+    positions = np.arange(len(woe))
+    bars = ax.twinx()
+    bars.bar(positions, counts, color="#E3E3E3", width=0.7)
+    bars.set_ylabel("Count (bars)", color=GREY)
+    bars.spines["top"].set_visible(False)
+    ax.set_zorder(bars.get_zorder() + 1)
+    ax.patch.set_visible(False)
+    ax.axhline(0, color=GREY, lw=0.8)
+    for position, split in enumerate(woe):
+        ax.plot(positions, woe[split], "o", color=colour(position), label=literal(split, 30))
+        ax.plot(positions[:joined], woe[split].iloc[:joined], color=colour(position))
+    label_categories(ax, woe.index)
+    ax.set(xlabel=literal(name), ylabel="Weight of evidence")
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize="small")
+    return ax
+
+
+def path(values: pd.Series, chosen: Any, mark: str, title: str, ax: "Axes | None") -> "Axes":
+    """A criterion along a path, with the chosen point ringed."""
+    ax = axes(ax)
+    ax.plot(values.index, values, "o-", ms=4, color=colour(0))
+    ax.plot([chosen], [values[chosen]], "o", ms=12, mfc="none", color=colour(1), label=mark)
+    if values.index.dtype.kind == "i":
+        ax.locator_params(axis="x", integer=True)
+    ax.set(xlabel=values.index.name, ylabel=values.name, title=literal(title))
+    ax.legend(frameon=False)
+    return ax
+
+
+def slopes(table: pd.DataFrame, ax: "Axes | None") -> "Axes":
+    """Intervals by column and split."""
+    columns, splits = table.index.unique("column"), table.index.unique("split")
+    ax = axes(ax, slopes_height(len(table)))
+    ax.axvline(0, color=GREY, lw=0.8)
+    for position, split in enumerate(splits):
+        part = table.loc[split]
+        rows = np.arange(len(part)) + 0.7 * ((position + 0.5) / len(splits) - 0.5)
+        ax.errorbar(
+            part["slope"], rows, xerr=part["upper"] - part["slope"],
+            fmt="o", ms=4, color=colour(position), label=literal(split, 30),
+        )  # fmt: skip
+    ax.set_yticks(range(len(columns)), [literal(name, 36) for name in columns])
+    ax.set(ylim=(len(columns) - 0.5, -0.5), xlabel="Slope per standard deviation")
+    legend(ax, title="Equation")
+    return ax
+
+
+def slopes_height(intervals: int) -> float:
+    return float(np.clip(1.2 + 0.17 * intervals, 3, 16))
+
+
+def probabilities(
+    predicted: pd.DataFrame,
+    lower: pd.DataFrame,
+    upper: pd.DataFrame,
+    target: str,
+    numeric: bool,
+    ax: "Axes | None",
+) -> "Axes":
+    """Each level's probability, with a band or error bars."""
+    ax = axes(ax)
+    for position in range(predicted.shape[1]):
+        middle, low, high = (part.iloc[:, position] for part in (predicted, lower, upper))
+        shade, label = colour(position), literal(middle.name, 30)
+        if numeric:
+            ax.plot(middle.index, middle, color=shade, label=label)
+            ax.fill_between(middle.index, low, high, color=shade, alpha=0.15, lw=0)
+        else:
+            x = np.arange(len(middle)) + 0.5 * ((position + 0.5) / predicted.shape[1] - 0.5)
+            ax.plot(x, middle, "o", color=shade, label=label)
+            ax.vlines(x, low, high, color=shade)
+    if not numeric:
+        label_categories(ax, predicted.index)
+    ax.set_ylim(bottom=min(0, predicted.min(axis=None)))
+    ax.set(xlabel=literal(predicted.index.name), ylabel="Probability")
+    legend(ax, title=literal(target, 24))
+    return ax
