@@ -1,0 +1,3 @@
+"""Step 3: choose fractional polynomial transforms."""
+
+__all__: list[str] = []

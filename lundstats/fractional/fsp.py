@@ -1,0 +1,209 @@
+"""The function selection procedure for many predictors."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lundstats._display import Printable
+from lundstats._parallel import spread
+from lundstats._types import Names
+from lundstats.errors import (
+    ConvergenceWarning,
+    InputError,
+    SeparationWarning,
+    check_choice,
+    check_count,
+    check_probability,
+    listing,
+    suggestion,
+    warn,
+)
+from lundstats.fractional.basis import powers_text
+from lundstats.fractional.choice import FunctionChoice, Options, choose_function
+from lundstats.fractional.search import SEARCHES, STEPS
+from lundstats.fractional.transform import FractionalPolynomials, Transforms
+from lundstats.inputs.columns import as_names
+from lundstats.inputs.design import FrameCoder
+from lundstats.inputs.sample import read_sample
+
+
+class FSPResults(Printable, Transforms):
+    """The result of `fsp`. Index it by predictor to get a `FunctionChoice`."""
+
+    def __init__(self, choices: Sequence[FunctionChoice], description: str) -> None:
+        self._choices = {choice.name: choice for choice in choices}
+        self._description = description
+
+    def __getitem__(self, name: Hashable) -> FunctionChoice:
+        if name not in self._choices:
+            raise KeyError(f"{name!r} was not a predictor.{suggestion(name, self._choices)}")
+        return self._choices[name]
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._choices)
+
+    def __len__(self) -> int:
+        return len(self._choices)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row a predictor: the form, its powers, the deviances, and each step's p-value."""
+        rows = [
+            {
+                "form": choice.form,
+                "powers": choice.powers,
+                "shift": choice.shift,
+                "nobs": choice.nobs,
+                "fp1_powers": choice.fp1_powers,
+                "fp2_powers": choice.fp2_powers,
+                **{f"deviance_{model}": value for model, value in choice.deviance.items()},
+                **{f"pvalue_{step}": choice.tests["pvalue"].get(step, np.nan) for step in STEPS},
+                "note": choice.note,
+            }
+            for choice in self._choices.values()
+        ]
+        return pd.DataFrame(rows, pd.Index(list(self._choices), name="predictor"))
+
+    @property
+    def transformer(self) -> FractionalPolynomials:
+        """The chosen transforms alone."""
+        powers = {name: choice.powers for name, choice in self._choices.items()}
+        return FractionalPolynomials(powers, {n: c.shift for n, c in self._choices.items()})
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        table = self.table.filter(regex="^(form|powers|shift|nobs|pvalue_.*|note)$")
+        return [self._description, table.assign(powers=table["powers"].map(powers_text))]
+
+
+def check_options(options: Options, predictors: Sequence[Hashable]) -> None:
+    """Refuse bad settings before any predictor turns them into a note."""
+    check_choice("search", options.search, SEARCHES)
+    check_choice("convergence", options.convergence, ("tight", "sas"))
+    check_choice("max_degree", options.max_degree, (1, 2))
+    check_probability("alpha", options.alpha)
+    check_probability("select", options.select)
+    check_count("calibrate", options.calibrate, 0)
+    if isinstance(options.shift, str):
+        check_choice("shift", options.shift, ("papers", "positive"))
+    for name in options.shift if isinstance(options.shift, Mapping) else ():
+        check_choice("shift", name, predictors)
+
+
+def warn_unconverged(choices: Sequence[FunctionChoice]) -> None:
+    if bad := [choice for choice in choices if not np.all(choice.solutions.get("converged", True))]:
+        warn(
+            f"A reported model for {listing(choice.name for choice in bad)} did not converge, so "
+            "its coefficients mean nothing; see the note. Look for separation, sparse target "
+            "levels and extreme values.",
+            SeparationWarning if any("separation" in c.note for c in bad) else ConvergenceWarning,
+        )
+
+
+def fsp(
+    data: pd.DataFrame,
+    target: Hashable,
+    predictors: Names = None,
+    *,
+    model: str = "po",
+    search: str = "exact",
+    alpha: float = 0.05,
+    adjust: Names = None,
+    shift: Any = "papers",
+    max_degree: int = 2,
+    calibrate: int | None = None,
+    seed: int | None = None,
+    convergence: str = "tight",
+    weights: Any = None,
+    order: Sequence[Any] | None = None,
+    descending: bool | None = None,
+    base: Any = None,
+    n_jobs: int = 1,
+) -> FSPResults:
+    """Choose a fractional polynomial for each predictor by the function selection procedure.
+
+    The best FP1 is one of 8 powers x^p, p in {-2, -1, -0.5, 0, 0.5, 1, 2, 3} with log(x) for 0.
+    The best FP2 is one of 36 pairs, where a repeated power adds x^p log(x). The FP2 is tested
+    against the null model, a straight line and the FP1, and the first test that is not significant
+    gives the form. With s slopes a column (1 under proportional odds, otherwise J - 1) the tests
+    have 2s + 2, s + 2 and s + 1 degrees of freedom.
+
+    Parameters
+    ----------
+    data : DataFrame
+    target : str
+    predictors : list of str, optional
+        Numeric columns; by default all the others. Each drops its own missing rows. With 2 or 3
+        distinct values a predictor is at most linear, and with 4 or 5 at most FP1. One that cannot
+        be fitted gets a ``note``.
+    model : {"po", "ppo", "glogit"}
+        All three are the binary logit when the target has two levels.
+    search : {"exact", "8lr"}
+        ``"8lr"`` is the papers' shortcut: each power takes the partner with the largest score
+        statistic, and only those 8 pairs are fitted.
+    alpha : float
+        The level of the three tests.
+    adjust : list of str, optional
+        Covariates, numeric or categorical, that stay in every model as they are.
+    shift : {"papers", "positive"}, float or dict
+        ``"papers"`` moves a minimum below 1 up to 1. ``"positive"`` does so only if the minimum is
+        not positive. A dictionary sets it by predictor.
+    max_degree : {2, 1}
+    calibrate : int, optional
+        Replace the chi-square p-values, which are conservative, by those of this many
+        parametric-bootstrap resamples a step. Each repeats the search.
+    seed : int, optional
+        The seed of the resamples.
+    convergence : {"tight", "sas"}
+        How the reported models are fitted. See `CumulativeLogit.fit`.
+    weights : str, optional
+        A column of frequencies.
+    order, descending, base
+        The target's order and direction. See `CumulativeLogit` and `GeneralizedLogit`.
+    n_jobs : int
+        Threads to spread the predictors over; -1 for every core. The result does not depend on it.
+
+    Returns
+    -------
+    FSPResults
+
+    References
+    ----------
+    Royston, P. and Sauerbrei, W. (2008). Multivariable Model-building. Wiley.
+
+    Lund, B. (2018). The Function Selection Procedure. SAS Global Forum, paper 2390.
+    """
+    held = as_names(adjust)
+    sample = read_sample(
+        data, target, predictors,
+        model=model, weights=weights, order=order, descending=descending, base=base, complete=held,
+    )  # fmt: skip
+    if target in held:
+        raise InputError(f"{target!r} is the target. Remove it from adjust=.")
+    names = [name for name in sample.predictors if predictors is not None or name not in held]
+    options = Options(model, search, alpha, alpha, shift, max_degree, convergence, calibrate or 0)
+    check_options(options, names)
+    if calibrate and (sample.weights % 1).any():
+        raise InputError("calibrate= redraws rows, so it needs whole-number weights.")
+    coder = FrameCoder.learn(sample.frame(held))
+    covariates = coder.encode(sample.frame(held))
+    streams = dict(zip(names, np.random.default_rng(seed).spawn(len(names)), strict=True))
+
+    def choose(name: Hashable) -> FunctionChoice:
+        try:
+            x, present, rows = sample.numbers(name)
+            # A predictor is not adjusted for itself.
+            others = np.delete(covariates, coder.terms.get(str(name), []), axis=0)[:, present]
+            rng = streams[name] if calibrate else None
+            return choose_function(
+                name, x, rows.target, rows.codes, rows.weights, others, options, rng
+            )
+        except InputError as error:
+            return FunctionChoice(name, note=str(error))
+
+    choices = spread(choose, names, n_jobs)
+    warn_unconverged(choices)
+    return FSPResults(
+        choices, f"Function selection ({model}, {search} search). {sample.describe()}"
+    )
