@@ -85,6 +85,13 @@ class Scaling:
         return matrix if self.loadings is None else matrix @ self.loadings
 
 
+def standard_columns(x: Array) -> tuple[Array, Array]:
+    """Well-conditioned columns with the span of `x`, and the positions of those not aliased."""
+    scaling = Scaling.guess(x, np.arange(len(x)))
+    scaling = scaling.conditioned([scaling.apply(x)])
+    return scaling.apply(x)[1:], scaling.kept
+
+
 def _is_well_conditioned(cosines: Array, columns: Array) -> bool:
     try:
         root = np.linalg.cholesky(cosines[np.ix_(columns, columns)])

@@ -1,36 +1,19 @@
 """Fractional polynomial columns: as users see them, and in a form that is safe to fit."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from math import factorial
-from typing import Any
 
 import numpy as np
 
 from lundstats._types import Array
-from lundstats.errors import InputError
 
 POWERS: tuple[float, ...] = (-2, -1, -0.5, 0, 0.5, 1, 2, 3)
 LINEAR = POWERS.index(1)
 # The 36 second-degree candidates, as positions in POWERS.
 PAIRS = np.array(list(combinations_with_replacement(range(len(POWERS)), 2)))
 _NARROW = 0.02
-
-
-def shift_for(rule: Any, name: Hashable, smallest: float) -> float:
-    """What to add to a predictor whose least value is `smallest`."""
-    if isinstance(rule, Mapping):
-        rule = rule.get(name, "papers")
-    if rule in ("papers", "positive"):
-        needed = smallest < 1 if rule == "papers" else smallest <= 0
-        return float(1 - smallest) if needed else 0.0
-    if isinstance(rule, str) or not smallest + rule > 0:
-        raise InputError(
-            f"shift={rule!r} does not make {name!r} positive: its least value is {smallest:g}. "
-            "Use a larger number, 'papers' or 'positive'."
-        )
-    return float(rule)
 
 
 def power_columns(x: Array, powers: tuple[float, ...]) -> list[Array]:

@@ -11,10 +11,10 @@ from lundstats._display import Printable
 from lundstats._types import Array
 from lundstats.engine.families import empirical_logits
 from lundstats.engine.newton import Stop
+from lundstats.engine.scaling import standard_columns
 from lundstats.errors import InputError
-from lundstats.fractional.basis import power_names, powers_text, shift_for
+from lundstats.fractional.basis import power_names, powers_text
 from lundstats.fractional.calibration import calibrated_pvalues
-from lundstats.fractional.covariates import adds_a_direction, standard_columns
 from lundstats.fractional.search import (
     FORMS,
     MODEL_NAMES,
@@ -27,6 +27,7 @@ from lundstats.fractional.search import (
     search_powers,
 )
 from lundstats.fractional.transform import FractionalPolynomials, Transforms
+from lundstats.inputs.shift import shift_for
 from lundstats.inputs.target import Target
 from lundstats.measures.counts import by_value, crosstab
 from lundstats.measures.likelihood import chi2_pvalue
@@ -165,7 +166,7 @@ def choose_function(
         notes.append(f"Only {len(values)} distinct values, so at most {FORMS[degree + 1]}.")
     positive, counts, held = values + shift, table, None
     if len(covariates):
-        if not adds_a_direction(covariates, x):
+        if len(covariates) not in standard_columns(np.vstack([covariates, x]))[1]:
             raise InputError(f"Column {name!r} is a linear combination of the covariates.")
         positive, held = x + shift, standard_columns(covariates)[0]
         counts = crosstab(np.arange(len(x)), len(x), codes, levels, weights)

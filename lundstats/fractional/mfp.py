@@ -9,20 +9,17 @@ import pandas as pd
 
 from lundstats._display import Printable
 from lundstats._types import Array, Names
-from lundstats.engine.families import family_of
-from lundstats.engine.regression import Regression, Rows
-from lundstats.errors import CollinearityWarning, ConvergenceWarning, check_count, listing, warn
+from lundstats.errors import ConvergenceWarning, check_count, warn
 from lundstats.fractional.basis import power_columns, powers_text
 from lundstats.fractional.choice import FunctionChoice, Options, choose_function
-from lundstats.fractional.covariates import standard_columns
 from lundstats.fractional.fsp import check_options, warn_unconverged
 from lundstats.fractional.transform import FractionalPolynomials, Transforms
 from lundstats.inputs.columns import as_frame, as_names
-from lundstats.inputs.design import FrameCoder, with_categories
 from lundstats.inputs.sample import Sample, predictor_names, read_sample
 from lundstats.measures.likelihood import chi2_log_pvalue
 from lundstats.models.logit import model_of
 from lundstats.models.results import LogitResults
+from lundstats.models.terms import Terms, regression_of
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -85,16 +82,11 @@ def _transformer(table: pd.DataFrame) -> FractionalPolynomials:
 class _Backfitting:
     """The current columns of every predictor, updated one predictor at a time."""
 
-    def __init__(self, sample: Sample, frame: pd.DataFrame, options: Options) -> None:
-        self.sample, self.options = sample, options
-        self.coder = FrameCoder.learn(frame)
-        x = self.coder.encode(frame)
-        independent = standard_columns(x)[1]
-        self.linear = {
-            name: x[np.intersect1d(self.coder.terms[str(name)], independent)] for name in frame
-        }
+    def __init__(self, sample: Sample, terms: Terms, options: Options) -> None:
+        self.sample, self.options, self.coder = sample, options, terms.coder
+        self.linear = {name: terms.x[columns] for name, columns in terms.columns.items()}
         self.current = dict(self.linear)
-        self.empty = x[:0]
+        self.empty = terms.x[:0]
 
     def others(self, name: Hashable) -> Array:
         return np.vstack([self.empty, *(x for other, x in self.current.items() if other != name)])
@@ -103,9 +95,7 @@ class _Backfitting:
         """The likelihood-ratio test of a predictor's untransformed columns, given the others."""
         sample, others, fits = self.sample, self.others(name), []
         for x in (others, np.vstack([others, self.linear[name]])):
-            rows = Rows(x, sample.codes, len(sample.target.levels), sample.weights)
-            unequal = np.full(len(x), self.options.model != "po")
-            regression = Regression(family_of(sample.target.ordinal), rows, unequal)
+            regression = regression_of(sample, x, np.full(len(x), self.options.model != "po"))
             fits.append((2 * regression.fit().loglike[0], regression.layout.size))
         return float(chi2_log_pvalue(*np.diff(fits, axis=0)[0]))
 
@@ -186,22 +176,18 @@ def mfp(
     options = Options(model, search, select, alpha, shift, max_degree)
     check_options(options, sample.predictors)
     check_count("max_cycles", max_cycles)
-    frame = with_categories(sample.frame(sample.predictors), categorical)
-    state = _Backfitting(sample, frame, options)
+    terms = Terms.of(sample, categorical, forced)
+    state = _Backfitting(sample, terms, options)
     rows: dict[Hashable, dict[str, Any]] = {
         name: {
-            "form": "linear" if len(x) else "drop",
-            "powers": (1,) if len(x) else (),
+            "form": "drop",
+            "powers": (1,) if name in terms.columns else (),
             "shift": 0.0,
+            "pvalue": np.nan,
         }
-        for name, x in state.linear.items()
+        for name in sample.predictors
     }
-    if aliased := [name for name, x in state.linear.items() if not len(x)]:
-        warn(
-            f"Left out {listing(aliased)}: constant, or collinear with other columns.",
-            CollinearityWarning,
-        )
-    visits = sorted((name for name in rows if name not in aliased), key=state.log_pvalue)
+    visits = sorted(terms.columns, key=state.log_pvalue)
     choices, cycles, settled = {}, 0, False
     while cycles < max_cycles and not settled:
         cycles, before = cycles + 1, [row["powers"] for row in rows.values()]
@@ -217,6 +203,6 @@ def mfp(
         )
     warn_unconverged(list(choices.values()))
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="predictor"))
-    exog = _transformer(table).transform(frame)
+    exog = _transformer(table).transform(terms.frame)
     results = model_of(sample, exog, [] if model == "po" else list(exog)).fit()
     return MFPResults(table, results, choices, cycles, settled)

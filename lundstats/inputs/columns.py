@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Iterable
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -29,8 +30,9 @@ def as_names(names: Names) -> list[Hashable]:
     """One name or several, as a list without repeats."""
     if names is None:
         return []
-    many = isinstance(names, Iterable) and not isinstance(names, str)
-    return list(dict.fromkeys(names)) if many and isinstance(names, Iterable) else [names]
+    if isinstance(names, Iterable) and not isinstance(names, str):
+        return list(dict.fromkeys(names))
+    return [names]
 
 
 def column(data: pd.DataFrame, name: Hashable) -> pd.Series:
@@ -92,9 +94,11 @@ def check_finite(values: Array, name: Hashable) -> None:
 
 
 def plain(value: Any) -> Any:
-    """A level as a built-in value, with 2.0 as 2."""
+    """A level as a bool, a number or text, with 2.0 as 2."""
     if isinstance(value, np.generic) and value.dtype.kind not in "mM":
         value = value.item()
+    if not isinstance(value, str | int | float):
+        value = float(value) if isinstance(value, Decimal) else str(value)
     whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
     return int(value) if whole else value
 

@@ -1,7 +1,7 @@
 """The rows of a frame that have a target and a positive weight."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -113,6 +113,31 @@ class Sample:
             raise InputError(f"Column {name!r} is all missing.")
         keep = slice(None) if present.all() else present
         return x[keep], keep, self.where(present)
+
+    def split(self, share: float, seed: int | None) -> tuple["Sample", "Sample"]:
+        """A training sample and a held-out `share` of each target level.
+
+        A row of whole weight w is w cases, which may fall on both sides.
+        """
+        if not 0 < share < 1:
+            raise InputError(f"The held-out share must be between 0 and 1, not {share!r}.")
+        rng = np.random.default_rng(seed)
+        whole = not (self.weights % 1).any() and self.weights.sum() < 1e9
+        cases = self.weights.astype(int) if whole else np.ones(len(self.codes), int)
+        held = np.zeros(len(cases))
+        for code, level in enumerate(self.target.modelled):
+            rows = self.codes == code
+            total = cases[rows].sum()
+            if total < 2:
+                raise InputError(
+                    f"Level {level!r} of {self.target.name!r} has one row, too few to hold any "
+                    "out. Merge it with another level."
+                )
+            count = int(np.clip(round(share * total), 1, total - 1))
+            held[rows] = rng.multivariate_hypergeometric(cases[rows], count)
+        held *= self.weights / cases
+        train, test = (replace(self, weights=w).where(w > 0) for w in (self.weights - held, held))
+        return train, test
 
     def describe(self) -> str:
         return f"{self.target.describe()}. {rows_note(len(self.codes), self.dropped)}"

@@ -65,6 +65,11 @@ class Target:
         return smaller, renumber(codes, present, len(self.levels))
 
 
+def numbered(stem: str, equations: int) -> list[str]:
+    """Column names for a value of each equation: 'woe' alone, or 'woe_1', 'woe_2', ..."""
+    return [stem] if equations == 1 else [f"{stem}_{k}" for k in range(1, equations + 1)]
+
+
 def read_target(
     values: pd.Series,
     model: str,

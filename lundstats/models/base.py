@@ -14,7 +14,6 @@ from lundstats.engine import families
 from lundstats.engine.newton import MAX_ITERATIONS, Derivatives
 from lundstats.engine.regression import Regression
 from lundstats.errors import (
-    CollinearityWarning,
     CrossingWarning,
     InputError,
     check_choice,
@@ -28,7 +27,7 @@ from lundstats.inputs.formula import FormulaCoder
 from lundstats.models.covariance import read_covariance
 from lundstats.models.data import FormulaData, read_model_data
 from lundstats.models.fitting import estimate
-from lundstats.models.parameters import Parameters, column_mask
+from lundstats.models.parameters import Parameters, column_mask, warn_aliased
 from lundstats.models.results import LogitResults
 
 
@@ -62,12 +61,7 @@ class LogitModel(GenericLikelihoodModel):
 
         kept = np.sort(self._scaling.kept)
         self.aliased = [name for position, name in enumerate(coder.names) if position not in kept]
-        if self.aliased:
-            warn(
-                f"Left out {listing(self.aliased)}: constant, or a linear combination of other "
-                "columns. Remove redundant predictors to choose which ones stay.",
-                CollinearityWarning,
-            )
+        warn_aliased(self.aliased)
         super().__init__(rows.codes, (rows.x[kept] if self.aliased else rows.x).T, hasconst=False)
         self.data.xnames = list(self._parameters.names)
         self.data.ynames = str(self._target.name)

@@ -7,10 +7,19 @@ import numpy as np
 
 from lundstats._types import Array, Names
 from lundstats.engine.regression import Regression
-from lundstats.errors import InputError, listing, suggestion
+from lundstats.errors import CollinearityWarning, InputError, listing, suggestion, warn
 from lundstats.inputs.columns import as_names
 from lundstats.inputs.design import Coder
 from lundstats.inputs.target import Target
+
+
+def warn_aliased(names: list[str]) -> None:
+    if names:
+        warn(
+            f"Left out {listing(names)}: constant, or a linear combination of other columns. "
+            "Remove redundant predictors to choose which ones stay.",
+            CollinearityWarning,
+        )
 
 
 def column_mask(coder: Coder, chosen: Names | bool, argument: str) -> Array:

@@ -61,12 +61,21 @@ def evidence(
     return ax
 
 
-def path(values: pd.Series, chosen: Any, mark: str, title: str, ax: "Axes | None") -> "Axes":
-    """A criterion along a path, with the chosen point ringed."""
+def path(
+    values: pd.Series,
+    chosen: Any,
+    mark: str,
+    title: str,
+    ax: "Axes | None",
+    notes: pd.Series | None = None,
+) -> "Axes":
+    """A criterion along a path, with the chosen point ringed and any `notes` on the x axis."""
     ax = axes(ax)
     ax.plot(values.index, values, "o-", ms=4, color=colour(0))
     ax.plot([chosen], [values[chosen]], "o", ms=12, mfc="none", color=colour(1), label=mark)
-    if values.index.dtype.kind == "i":
+    if notes is not None:
+        label_categories(ax, notes)
+    else:
         ax.locator_params(axis="x", integer=True)
     ax.set(xlabel=values.index.name, ylabel=values.name, title=literal(title))
     ax.legend(frameon=False)

@@ -1,0 +1,285 @@
+"""The whole path of binnings of one predictor."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise, product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from lundstats._display import Printable
+from lundstats._types import Array
+from lundstats.binning.classes import MAX_CLASSES, Classes, count_classes
+from lundstats.binning.heuristics import greedy, top_down
+from lundstats.binning.optimal import optimal
+from lundstats.binning.problem import CRITERIA, TIE, Found, Partition, Problem
+from lundstats.binning.solution import Binning
+from lundstats.binning.statistics import path_columns, relative_drops
+from lundstats.errors import InputError, check_choice, check_count, listing
+from lundstats.inputs.columns import as_names
+from lundstats.inputs.sample import Sample, read_sample
+from lundstats.measures.evidence import check_zero_adjust, split_counts
+from lundstats.plots import draw
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SEARCHES = {
+    "greedy": lambda problem, most: greedy(problem),
+    "top_down": top_down,
+    "optimal": optimal,
+}
+_STOPPING_DROP = 0.01
+_MAX_FREE_DIRECTIONS = 6
+
+
+class BinningPath(Printable):
+    """The result of `bin_predictor`: a solution for each number of bins.
+
+    Attributes
+    ----------
+    predictor : str
+    criterion : str
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        classes: Classes,
+        table: Array,
+        problem: Problem,
+        found: list[Found],
+        search: str,
+    ) -> None:
+        self.predictor, self.criterion = sample.predictors[0], problem.criterion
+        self._target, self._classes, self._problem = sample.target, classes, problem
+        self._found = {len(item.partition): item for item in found}
+        whole = replace(problem, table=table)
+        self._counts = {bins: whole.counts(item.partition) for bins, item in self._found.items()}
+        mode = "adjacent" if problem.adjacent else "any"
+        self._heading = (
+            f"Binning of {self.predictor} ({search} search, {mode} pairs, by {self.criterion}).\n"
+            f"{sample.describe()}"
+        )
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each number of ``bins``, missing and special ones included, from most to least.
+
+        ``merged`` shows the step as the papers do, with ``+`` for this merge and ``_`` for earlier
+        ones. ``uncertainty_drop`` is the share of U that the step loses. The docs page on binning
+        defines every column.
+        """
+        partitions = [item.partition for item in self._found.values()]
+        ordered = [sum(group[0] < self._classes.regular for group in p) for p in partitions]
+        columns = path_columns(self._problem, list(self._counts.values()), ordered)
+        merged = ["", *(self._step(*pair) for pair in pairwise(partitions))]
+        proven = [item.proven for item in self._found.values()]
+        index = pd.Index(list(self._found), name="bins")
+        return pd.DataFrame({"merged": merged, **columns, "proven_optimal": proven}, index)
+
+    def _step(self, before: Partition, after: Partition) -> str:
+        if len(set(after) - set(before)) != 1:
+            return "(regrouped)"
+        return "+".join(
+            self._classes.label(group, "_") for group in sorted(set(before) - set(after))
+        )
+
+    @property
+    def rule(self) -> str:
+        """The rule behind `suggested`."""
+        return f"stop before the first step that loses {_STOPPING_DROP:.0%} of {CRITERIA[self.criterion]}"
+
+    @property
+    def suggested(self) -> int:
+        """A number of bins to stop at, by the 2012 paper's guideline; see `rule`."""
+        drops = relative_drops(self.table[CRITERIA[self.criterion]].to_numpy())
+        return int(self.table.index[np.argmax(np.append(drops[1:] >= _STOPPING_DROP, True))])
+
+    def solution(self, bins: int | None = None) -> Binning:
+        """The binning with this many bins; by default the `suggested` one."""
+        bins = self.suggested if bins is None else bins
+        if bins not in self._found:
+            raise InputError(
+                f"The path of {self.predictor!r} has no solution with {bins!r} bins, given its "
+                f"levels and constraints. It has {listing(sorted(self._found), 20)}."
+            )
+        partition, proven = self._found[bins]
+        counts = tuple(map(tuple, self._counts[bins].tolist()))
+        zero_adjust = float(self._problem.zero_adjust)
+        return Binning(
+            self.predictor,
+            bool(proven),
+            zero_adjust,
+            self._target,
+            self._classes,
+            tuple(partition),
+            counts,
+        )
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Plot the criterion against the number of bins, with the suggested stop."""
+        values = self.table[CRITERIA[self.criterion]]
+        return draw.path(
+            values, self.suggested, "suggested stop", f"Binning of {self.predictor}", ax
+        )
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        shown = ["lrcs", "uncertainty", "x_stat", "iv_total", CRITERIA[self.criterion], "monotonic"]
+        table = self.table[[*dict.fromkeys(shown), "proven_optimal", "merged"]]
+        closing = f"Suggested: {self.suggested} bins ({self.rule})."
+        if not all(split_counts(c, self._target.ordinal).all() for c in self._counts.values()):
+            closing += f"\nIn IV and WOE a zero cell counts as {self._problem.zero_adjust:g}."
+        return [self._heading, table, closing]
+
+
+def _directions(monotonic: bool | str, adjacent: bool, splits: int) -> list[Array | None]:
+    """The patterns of rising and falling WOE columns to try."""
+    check_choice("monotonic", monotonic, (False, True, "increasing", "decreasing"))
+    if not monotonic:
+        return [None]
+    if not adjacent:
+        raise InputError("monotonic= needs ordered bins. Use mode='adjacent'.")
+    if isinstance(monotonic, str):
+        return [np.full(splits, 1 if monotonic == "increasing" else -1)]
+    if splits > _MAX_FREE_DIRECTIONS:
+        return [np.full(splits, 1), np.full(splits, -1)]
+    return [np.array(signs) for signs in product((1, -1), repeat=splits)]
+
+
+def _search(
+    problem: Problem, search: str, most: int, directions: list[Array | None]
+) -> list[Found]:
+    """The best solution of each size over the `directions`, from most bins to fewest."""
+    if not len(problem.table):
+        return [Found([], True)]
+    if problem.too_small(problem.table.sum(axis=0)):
+        raise InputError(
+            f"min_bin_size asks for {problem.min_size:g} cases, more than there are to bin."
+        )
+    runs = [_SEARCHES[search](replace(problem, directions=signs), most) for signs in directions]
+    found = []
+    for bins in range(most, 0, -1):
+        if options := [run[bins] for run in runs if bins in run]:
+            best = options[0]
+            for other in options[1:]:
+                if problem.score(other.partition) > problem.score(best.partition) + TIE:
+                    best = other
+            found.append(Found(best.partition, all(option.proven for option in options)))
+    return found
+
+
+def bin_predictor(
+    data: pd.DataFrame,
+    target: Hashable,
+    predictor: Hashable,
+    *,
+    model: str = "po",
+    mode: str = "adjacent",
+    criterion: str = "ll",
+    search: str = "optimal",
+    max_bins: int | None = None,
+    min_bin_size: float = 0,
+    monotonic: bool | str = False,
+    fine_classes: int = 50,
+    cuts: Sequence[float] | None = None,
+    special: Sequence[Any] = (),
+    missing: str = "separate",
+    zero_adjust: float = 1.0,
+    weights: Any = None,
+    order: Sequence[Any] | None = None,
+    descending: bool | None = None,
+    base: Any = None,
+) -> BinningPath:
+    """Merge a predictor's levels, for every number of bins down to two.
+
+    Parameters
+    ----------
+    data : DataFrame
+    target, predictor : str
+        The predictor may be numeric, or have up to 500 labels.
+    model : {"po", "ppo", "glogit"}
+        WOE and IV use cumulative splits, or with ``"glogit"`` each level against the base.
+    mode : {"adjacent", "any"}
+        Whether only neighbours in the predictor's order may share a bin.
+    criterion : {"ll", "iv", "min_iv", "max_iv", "pearson"}
+        What to maximize: the saturated log-likelihood; the sum, least or greatest of the splits'
+        information values; or Pearson's chi-square.
+    search : {"optimal", "greedy", "top_down"}
+        ``"greedy"`` is the papers' merging, and ``"top_down"`` the 2012 paper's tree. ``"optimal"``
+        is exact for adjacent bins, for any bins of up to 15 classes, and for most with a binary
+        target; beyond that it improves on greedy. Each solution says whether it is proven.
+    max_bins : int, optional
+        The most bins, counting those of missing values and special codes.
+    min_bin_size : float
+        The least weight in a regular bin, or if below 1 its least share of all rows.
+    monotonic : bool or {"increasing", "decreasing"}
+        Make every WOE column monotonic over the regular bins. True lets each take its best
+        direction (one shared direction beyond 7 target levels).
+    fine_classes : int
+        A numeric predictor with more distinct values is first cut at this many quantiles.
+    cuts : list of float, optional
+        Your own upper ends of the fine classes.
+    special : list, optional
+        Codes, such as -999, that each get a bin of their own.
+    missing : {"separate", "merge", "drop"}
+        Missing values get their own bin; or may join another under ``mode="any"``, as in the 2012
+        paper; or are left out, as in the later ones.
+    zero_adjust : float
+        The count that stands in for an empty side of a split in WOE and IV. Totals are unchanged.
+    weights, order, descending, base
+        As in `fsp`.
+
+    Returns
+    -------
+    BinningPath
+
+    References
+    ----------
+    Lund and Raimi (2012), %COLLAPSE_LEVELS; Lund (2019), %CUMLOGIT_BIN; Lund (2021),
+    %MULTI_LOGIT_BIN.
+    """
+    check_choice("mode", mode, ("adjacent", "any"))
+    check_choice("criterion", criterion, CRITERIA)
+    check_choice("search", search, _SEARCHES)
+    check_choice("missing", missing, ("separate", "merge", "drop"))
+    check_count("fine_classes", fine_classes, 2)
+    check_zero_adjust(zero_adjust)
+    if fine_classes > MAX_CLASSES or not min_bin_size >= 0:
+        raise InputError(f"fine_classes is at most {MAX_CLASSES}, and min_bin_size at least 0.")
+    if isinstance(predictor, list):
+        raise InputError("bin_predictor takes one predictor. Call it once for each.")
+    sample = read_sample(
+        data, target, [predictor], complete=missing == "drop",
+        model=model, weights=weights, order=order, descending=descending, base=base,
+    )  # fmt: skip
+    adjacent = mode == "adjacent"
+    directions = _directions(monotonic, adjacent, len(sample.target.splits))
+    classes, table = count_classes(
+        sample, predictor, as_names(special), adjacent, fine_classes, cuts
+    )
+
+    present = np.flatnonzero(table.any(axis=1))
+    moves = present < classes.regular
+    if missing == "merge" and not adjacent:
+        moves |= present == classes.missing
+    movable, fixed = present[moves], present[~moves]
+    most = len(movable)
+    if max_bins is not None:
+        check_count("max_bins", max_bins, len(fixed) + min(most, 1))
+        most = min(most, max_bins - len(fixed))
+    least = min_bin_size * table.sum() if min_bin_size < 1 else min_bin_size
+    problem = Problem(
+        table[movable], table[fixed], sample.target.ordinal, criterion, adjacent, zero_adjust, least
+    )
+    own_bins = [(int(member),) for member in fixed]
+    found = [
+        Found(
+            sorted([tuple(movable[list(group)].tolist()) for group in partition] + own_bins), proven
+        )
+        for partition, proven in _search(problem, search, most, directions)
+    ]
+    found = [item for item in found if len(item.partition) > 1] or found
+    return BinningPath(sample, classes, table, problem, found, search)

@@ -1,0 +1,107 @@
+"""What a binning search maximizes, and under which constraints."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from lundstats._types import Array
+from lundstats.measures import evidence
+from lundstats.measures.likelihood import row_loglike, row_pearson
+
+# Each criterion, and the column of the path table that shows it.
+CRITERIA = {
+    "ll": "lrcs",
+    "iv": "iv_total",
+    "min_iv": "iv_min",
+    "max_iv": "iv_max",
+    "pearson": "pearson",
+}
+# Values closer than this are tied, and the first in the predictor's order wins.
+TIE = 1e-13
+
+Partition = list[tuple[int, ...]]
+
+
+class Found(NamedTuple):
+    partition: Partition
+    proven: bool
+
+
+def first_best(values: Array) -> int:
+    return int(np.argmax(values >= values.max() - TIE))
+
+
+def tidy(groups: list[list[int]] | Partition) -> Partition:
+    return sorted(tuple(sorted(int(member) for member in group)) for group in groups)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Group the rows of `table`. The rows of `fixed` are bins of their own.
+
+    `directions` holds +1 or -1 for each WOE column that must be monotonic.
+    """
+
+    table: Array
+    fixed: Array
+    ordinal: bool
+    criterion: str
+    adjacent: bool
+    zero_adjust: float
+    min_size: float = 0.0
+    directions: Array | None = None
+
+    @cached_property
+    def totals(self) -> Array:
+        return self.table.sum(axis=0) + self.fixed.sum(axis=0)
+
+    def evidence(self, counts: Array) -> evidence.Evidence:
+        splits = evidence.fill_zeros(evidence.split_counts(counts, self.ordinal), self.zero_adjust)
+        return evidence.evidence(splits, evidence.split_counts(self.totals, self.ordinal))
+
+    def gain(self, counts: Array) -> Array:
+        """What bins add to the criterion, along a new last axis: one number, or an IV a split."""
+        if self.criterion == "ll":
+            return row_loglike(counts)[..., None] / self.totals.sum()
+        if self.criterion == "pearson":
+            return row_pearson(counts, self.totals)[..., None] / self.totals.sum()
+        iv = self.evidence(counts).iv
+        return iv.sum(axis=-1, keepdims=True) if self.criterion == "iv" else iv
+
+    @cached_property
+    def fixed_gain(self) -> Array:
+        return self.gain(self.fixed).sum(axis=0)
+
+    def value(self, gain: Array) -> Array:
+        """The criterion, given the total gain of the movable bins."""
+        gain = gain + self.fixed_gain
+        return gain.min(axis=-1) if self.criterion == "min_iv" else gain.max(axis=-1)
+
+    def counts(self, partition: Partition) -> Array:
+        starts = np.cumsum([0, *map(len, partition[:-1])])
+        return np.add.reduceat(self.table[[i for group in partition for i in group]], starts)
+
+    def score(self, partition: Partition) -> float:
+        return float(self.value(self.gain(self.counts(partition)).sum(axis=0)))
+
+    def too_small(self, counts: Array) -> Array:
+        return counts.sum(axis=-1) < self.min_size * (1 - 1e-12)
+
+    def out_of_order(self, before: Array, after: Array) -> Array:
+        """Whether bins with these counts may not follow each other."""
+        if self.directions is None:
+            return np.zeros(np.broadcast_shapes(before.shape, after.shape)[:-1], bool)
+        woe = (self.evidence(counts).woe for counts in (before, after))
+        return evidence.out_of_order(*woe, self.directions)
+
+    def orderings(self) -> list[Array]:
+        """The orders in which cutting is worth a try: the classes' own, or by each split's rate."""
+        if self.adjacent:
+            return [np.arange(len(self.table))]
+        splits = evidence.split_counts(self.table, self.ordinal)
+        sizes = splits.sum(axis=-1)
+        return list(
+            np.argsort(splits[..., 0] / np.where(sizes > 0, sizes, 1), axis=0, kind="stable").T
+        )

@@ -1,0 +1,45 @@
+"""A sample's predictors as blocks of columns, for methods that try many models."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lundstats._types import Array, Names
+from lundstats.engine.families import family_of
+from lundstats.engine.regression import Regression, Rows
+from lundstats.engine.scaling import standard_columns
+from lundstats.inputs.design import FrameCoder, with_categories
+from lundstats.inputs.sample import Sample
+from lundstats.models.parameters import warn_aliased
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The coded predictors `x`, and each term's `columns` in it that are not aliased."""
+
+    frame: pd.DataFrame
+    coder: FrameCoder
+    x: Array
+    columns: dict[Hashable, Array]
+
+    @classmethod
+    def of(cls, sample: Sample, categorical: Names, first: list[Hashable]) -> "Terms":
+        """Code the predictors. Where columns are collinear, those of the `first` terms stay."""
+        frame = with_categories(sample.frame(sample.predictors), categorical)
+        coder = FrameCoder.learn(frame)
+        x = coder.encode(frame)
+        order = np.array(
+            list(dict.fromkeys(c for n in [*first, *frame] for c in coder.terms[str(n)]))
+        )
+        kept = order[standard_columns(x[order])[1]]
+        warn_aliased([name for position, name in enumerate(coder.names) if position not in kept])
+        columns = {name: np.intersect1d(coder.terms[str(name)], kept) for name in frame}
+        return cls(frame, coder, x, {name: own for name, own in columns.items() if len(own)})
+
+
+def regression_of(sample: Sample, x: Array, unequal: Array) -> Regression:
+    """The model of a sample's target on columns `x`."""
+    rows = Rows(x, sample.codes, len(sample.target.levels), sample.weights)
+    return Regression(family_of(sample.target.ordinal), rows, unequal)

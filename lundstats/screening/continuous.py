@@ -1,0 +1,176 @@
+"""The t-test screen of continuous predictors under 11 transforms."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import fdtrc
+
+from lundstats._types import Array, Names
+from lundstats.engine.candidates import Candidates
+from lundstats.engine.families import GENERALIZED
+from lundstats.engine.likelihood import BLOCK_ROWS
+from lundstats.engine.newton import Stop, invert, quadratic_form
+from lundstats.errors import InputError, check_choice
+from lundstats.inputs.sample import Sample, read_sample
+from lundstats.inputs.shift import shift_for
+from lundstats.inputs.target import numbered
+from lundstats.measures.counts import by_value, percentiles
+from lundstats.measures.likelihood import chi2_pvalue
+from lundstats.screening.collect import Row, collect
+
+TRANSFORMS = (
+    "linear", "x^-2", "x^-1", "x^-0.5", "x^0.5", "x^2", "x^3", "log(x)",
+    "(x-p25)^2", "(x-p50)^2", "(x-p75)^2",
+)  # fmt: skip
+_QUARTILES = np.array([0.25, 0.5, 0.75])
+
+
+def _transforms(x: Array, quartiles: Array) -> Array:
+    """The rows of TRANSFORMS, by multiplication where a power would be slow."""
+    values = np.empty((len(TRANSFORMS), len(x)))
+    linear, inverse_square, inverse, inverse_root, root, square, cube, log = values[:8]
+    linear[:] = x
+    np.square(np.reciprocal(x, out=inverse), out=inverse_square)
+    np.multiply(np.sqrt(x, out=root), inverse, out=inverse_root)
+    np.multiply(np.square(x, out=square), x, out=cube)
+    np.log(x, out=log)
+    np.square(np.subtract(x, quartiles[:, None], out=values[8:]), out=values[8:])
+    return values
+
+
+def _analysis_of_variance(x: Array, quartiles: Array, rows: Sample) -> tuple[Array, Array]:
+    """Each transform's discriminant coefficients (11, J - 1) and its between-level chi-square."""
+    levels = np.arange(len(rows.target.levels))[:, None]
+    # Sums about the median lose no digits to a large mean.
+    origin = _transforms(quartiles[1:2], quartiles)
+    sums, sizes = np.zeros((len(TRANSFORMS), len(levels))), np.zeros(len(levels))
+    squares, weighted = np.zeros(len(TRANSFORMS)), (rows.weights != 1).any()
+    for start in range(0, len(x), BLOCK_ROWS):
+        block = slice(start, start + BLOCK_ROWS)
+        values = _transforms(x[block], quartiles)
+        values -= origin
+        members = (rows.codes[block] == levels) * rows.weights[block]
+        sums += values @ members.T
+        sizes += members.sum(axis=1)
+        squares += np.vecdot(values * rows.weights[block] if weighted else values, values)
+    means, n = sums / sizes, sizes.sum()
+    between = (means - sums.sum(axis=1, keepdims=True) / n) ** 2 @ sizes
+    within = squares - means**2 @ sizes
+    within[within < 1e-13 * squares] = 0
+    between[between <= 1e-26 * n * origin[:, 0] ** 2] = 0
+    with np.errstate(divide="ignore", invalid="ignore"):
+        pooled = within / (n - len(levels))
+        return (means[:, :-1] - means[:, -1:]) / pooled[:, None], between / pooled
+
+
+def _wald(x: Array, quartiles: Array, rows: Sample, usable: Array) -> list[Row]:
+    """Each transform's generalized logit: its slopes and their Wald chi-square."""
+    values, table = by_value(x, rows.codes, len(rows.target.levels), rows.weights)
+    columns = _transforms(values, quartiles) - _transforms(quartiles[1:2], quartiles)
+    counts, none = np.ascontiguousarray(table.T)[None], np.empty((0, len(values)))
+    candidates = Candidates(GENERALIZED, True, columns[None], counts, none)
+    fit = candidates.fit(np.column_stack([np.zeros(len(columns), int), np.arange(len(columns))]))
+    own = candidates.layout(1).index[:, 1]
+    chi2 = quadratic_form(fit.theta[:, own], invert(fit.information)[:, own][:, :, own])
+    names = numbered("logit_coefficient", len(own))
+    return [
+        dict(zip(names, slopes, strict=True))
+        | {"wald_chi2": statistic, "wald_pvalue": float(chi2_pvalue(statistic, len(own)))}
+        if stop == Stop.CONVERGED and varies
+        else {"note": f"No Wald test ({Stop(stop).reason})."}
+        for slopes, statistic, stop, varies in zip(
+            fit.theta[:, own], chi2, fit.stop, usable, strict=True
+        )
+    ]
+
+
+def screen_continuous(
+    data: pd.DataFrame,
+    target: Hashable,
+    predictors: Names = None,
+    *,
+    best_only: bool = False,
+    wald: bool = False,
+    missing: str = "drop",
+    weights: Any = None,
+    order: Sequence[Any] | None = None,
+    descending: bool | None = None,
+    base: Any = None,
+    n_jobs: int = 1,
+) -> pd.DataFrame:
+    """Screen numeric predictors and ten transforms of each, without fitting a model.
+
+    A minimum below 1 is first moved up to 1. The transforms are the eight fractional powers and
+    the squared distances from the three quartiles. With two target levels each gets the
+    discriminant coefficient (mean_1 - mean_0) / s^2, for the pooled variance s^2, and the square
+    of the two-sample t. With more it gets J - 1 times the one-way F, and a coefficient for each
+    level against the base. The p-value is that of t or F.
+
+    Parameters
+    ----------
+    data, target, predictors, weights, order, descending, base, n_jobs
+        As in `fsp`. The tests do not depend on the target's order.
+    best_only : bool
+        Keep only each predictor's best transform.
+    wald : bool
+        Also fit a (generalized) logit to each transform, and add its ``logit_coefficient``,
+        ``wald_chi2`` and ``wald_pvalue``.
+    missing : {"drop", "complete"}
+        Drop each predictor's own missing rows, or use only rows complete in all predictors.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by ``predictor`` and ``transform``, both best first: ``nobs``, ``shift``,
+        ``coefficient`` (numbered if J > 2), ``chi2``, ``df``, ``pvalue``, ``best`` and ``note``.
+
+    Notes
+    -----
+    The best of 11 tests is optimistic. The paper keeps a predictor whose best p-value is below
+    0.01.
+
+    References
+    ----------
+    Lund (2015), %LR_SCREENER.
+    """
+    check_choice("missing", missing, ("drop", "complete"))
+    sample = read_sample(
+        data, target, predictors, complete=missing == "complete",
+        model="glogit", weights=weights, order=order, descending=descending, base=base,
+    )  # fmt: skip
+    equations = len(sample.target.levels) - 1
+    slopes = numbered("coefficient", equations)
+
+    def screen(name: Hashable) -> list[Row]:
+        x, _, rows = sample.numbers(name)
+        n, smallest = rows.weights.sum(), x.min()
+        if smallest == x.max():
+            raise InputError(f"Column {name!r} is constant.")
+        if rows.target != sample.target or n <= equations + 1:
+            raise InputError(f"Column {name!r} is present in too few rows of some target level.")
+        shift = shift_for("papers", name, smallest)
+        x = x + shift
+        quartiles = percentiles(x, rows.weights, _QUARTILES)
+        coefficients, chi2 = _analysis_of_variance(x, quartiles, rows)
+        pvalues = fdtrc(equations, n - equations - 1, chi2 / equations)
+        fits = _wald(x, quartiles, rows, ~np.isnan(chi2)) if wald else [{}] * len(chi2)
+        # Transforms of a two-valued predictor tie; rounding must not pick among them.
+        ranking = np.argsort(-chi2.astype(np.float32), kind="stable")
+        return [
+            {"transform": TRANSFORMS[i], "nobs": n, "shift": shift, "df": equations}
+            | dict(zip(slopes, coefficients[i], strict=True))
+            | {"chi2": chi2[i], "pvalue": pvalues[i], "best": i == ranking[0], **fits[i]}
+            | ({"note": "This transform is constant."} if np.isnan(chi2[i]) else {})
+            for i in ranking[: 1 if best_only else None]
+        ]
+
+    columns = ["nobs", "shift", *slopes, "chi2", "df", "pvalue", "best"]
+    if wald:
+        columns += [*numbered("logit_coefficient", equations), "wald_chi2", "wald_pvalue"]
+    table = collect(sample, screen, n_jobs, columns, "transform")
+    table["best"] = table["best"].eq(True)
+    # Every predictor has the same d.f., so the statistic ranks them even where p underflows.
+    strongest = table["chi2"].groupby(level=0, sort=False).transform("max")
+    return table.iloc[np.argsort(-strongest.to_numpy(float), kind="stable")]

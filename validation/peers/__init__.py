@@ -1,0 +1,3 @@
+"""Comparisons with R."""
+
+__all__: list[str] = []
