@@ -4,8 +4,9 @@ The public interface is the names in ``__all__``. They load on first use, so tha
 starts quickly.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from lundstats._lazy import lazy_names
 
 __version__ = "0.1.0"
 
@@ -77,15 +78,4 @@ if TYPE_CHECKING:
     from lundstats.selection.select import select as select
     from lundstats.selection.stacking import stack_splits as stack_splits
 
-
-def __getattr__(name: str) -> Any:
-    if name in (*_MODULES, "sklearn"):
-        return import_module(f"lundstats.{name}")
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"lundstats.{home}"), name)
-    raise AttributeError(f"module 'lundstats' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+__getattr__, __dir__ = lazy_names(__name__, _HOMES, [*_MODULES, "sklearn"])

@@ -36,7 +36,8 @@ def degrees_of_freedom(model: str, levels: int, degree: int = 2) -> Array:
 def chosen_form(pvalues: Array, select: float, alpha: float) -> Array:
     """The position in FORMS: the first step that is not significant stops the procedure."""
     limits = np.array([select, alpha, alpha])[: pvalues.shape[-1]]
-    return np.cumprod((pvalues < limits) | (limits >= 1), axis=-1).sum(axis=-1)
+    # Equality counts, which gives a bootstrap p-value its exact size.
+    return np.cumprod(pvalues <= limits, axis=-1).sum(axis=-1)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,28 @@
+"""The named studies."""
+
+from lundstats.errors import InputError, suggestion
+from simulations import published
+from simulations.study import Study
+
+_STUDIES = {study.name: study for study in published.STUDIES}
+
+
+def study_names() -> list[str]:
+    """The names that `get_study` and ``lundstats simulate`` take."""
+    return list(_STUDIES)
+
+
+def get_study(name: str) -> Study:
+    """One of the papers' eight studies, or one of ours.
+
+    Parameters
+    ----------
+    name : str
+        One of `study_names`.
+    """
+    if name not in _STUDIES:
+        raise InputError(
+            f"There is no study {name!r}.{suggestion(name, _STUDIES)} Give a .toml file, or one "
+            f"of {', '.join(_STUDIES)}."
+        )
+    return _STUDIES[name]

@@ -1,0 +1,141 @@
+"""Data from a logistic model whose truth is known."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lundstats._types import Array
+from lundstats.engine.families import empirical_logits, family_of, probabilities
+from lundstats.errors import InputError, check_choice, check_count
+from lundstats.fractional.basis import power_columns
+from lundstats.inputs.target import MODELS
+from simulations.distributions import draw
+
+_PILOT_ROWS = 20_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogitProcess:
+    """Draw a predictor ``x``, any covariates, and a target ``y`` with levels 1 to J.
+
+    Equation j has the linear predictor intercepts[j] + sum of coefficients * x^powers, plus the
+    covariates' terms. With two levels it is the logit of the higher one.
+
+    Parameters
+    ----------
+    model : {"po", "ppo", "glogit"}
+        A ``"ppo"`` process whose curves cross is refused.
+    levels, n : int
+    x : str, dict or callable
+        ``"even"`` is 1 to 16 with equal chances, and ``"skewed"`` has chances that fall by a
+        quarter at each step. Otherwise a method of NumPy's Generator with its arguments, such as
+        ``{"name": "lognormal", "sigma": 0.5}``; ``{"values": [...], "probabilities": [...]}``; or
+        a function ``x(rng, n)``.
+    powers : list of float
+        The true function: 0 is log(x), and a repeated power is multiplied by log(x).
+    coefficients : list
+        For each power one slope, or a list of J - 1 slopes.
+    function : callable, optional
+        Adds ``function(x)``, of shape (n,) or (J - 1, n), to the linear predictors.
+    covariates : dict
+        Each covariate's name, with its ``distribution`` and ``coefficient``, and a ``loading``:
+        that multiple of x is added to it, to make it a confounder.
+    shares : list of float, optional
+        The levels' probabilities at the mean linear predictor; by default equal.
+    intercepts : list of float, optional
+        The J - 1 intercepts, in place of `shares`.
+    """
+
+    model: str = "po"
+    levels: int = 3
+    n: int = 1000
+    x: Any = "even"
+    powers: Sequence[float] = ()
+    coefficients: Sequence[Any] = ()
+    function: Callable[[Array], Array] | None = None
+    covariates: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    shares: Sequence[float] | None = None
+    intercepts: Sequence[float] | None = None
+
+    def __call__(self, rng: np.random.Generator) -> pd.DataFrame:
+        """One data set."""
+        intercepts = self._intercepts
+        columns, effect = self._predictors(rng, int(self.n))
+        reached = np.cumsum(self._probabilities(intercepts + effect)[:-1], axis=0)
+        codes = np.sum(rng.random(effect.shape[1]) >= reached, axis=0)
+        codes = 1 - codes if self.levels == 2 else codes
+        y = pd.Categorical.from_codes(codes, dtype=self._dtype, validate=False)
+        return pd.DataFrame({"y": y, **columns}, copy=False)
+
+    @cached_property
+    def _dtype(self) -> pd.CategoricalDtype:
+        return pd.CategoricalDtype(range(1, int(self.levels) + 1), ordered=True)
+
+    @cached_property
+    def _intercepts(self) -> Array:
+        """Also checks the settings, which are complete only once a grid has had its say."""
+        check_choice("model", self.model, MODELS)
+        check_count("levels", self.levels, 2)
+        check_count("n", self.n, 2)
+        if np.ndim(self.powers) != 1 or np.isscalar(self.coefficients) or len(self.powers) != len(self.coefficients):
+            raise InputError("powers and coefficients must be lists with an entry for each term.")
+        effect = self._predictors(np.random.default_rng(0), _PILOT_ROWS)[1]
+        if self.intercepts is not None:
+            if np.shape(self.intercepts) != (self.levels - 1,) or self.shares is not None:
+                raise InputError(f"Give {self.levels - 1} intercepts, or shares, but not both.")
+            intercepts = np.array(self.intercepts, dtype=float)[:, None]
+        else:
+            shares = np.ones(int(self.levels)) if self.shares is None else np.array(self.shares, float)
+            if shares.shape != (self.levels,) or not (shares > 0).all():
+                raise InputError(f"shares must be {self.levels} positive numbers, one a level.")
+            logits = empirical_logits(self._family, shares[::-1] if self.levels == 2 else shares)
+            intercepts = logits[:, None] - effect.mean(axis=1, keepdims=True)
+        self._probabilities(intercepts + effect)
+        return intercepts
+
+    @property
+    def _family(self) -> str:
+        return family_of(self.model != "glogit")
+
+    def _slopes(self, coefficient: Any, term: str) -> Array:
+        slopes = np.atleast_1d(np.asarray(coefficient, dtype=float))
+        if slopes.shape not in ((1,), (self.levels - 1,)) or (self.model == "po" and np.ptp(slopes)):
+            raise InputError(
+                f"The coefficient of {term} is {coefficient!r}. Give one slope, or "
+                f"{self.levels - 1} with model 'ppo' or 'glogit'."
+            )
+        return slopes[:, None]
+
+    def _predictors(self, rng: np.random.Generator, n: int) -> tuple[dict[str, Array], Array]:
+        """The columns, and their part of the (equations, n) linear predictor."""
+        x = draw(self.x, rng, n)
+        if set(self.powers) - {1} and x.min() <= 0:
+            raise InputError(f"x must be positive for the powers {list(self.powers)}. Change x.")
+        columns, effect = {"x": x}, np.zeros((int(self.levels) - 1, n))
+        for values, slope in zip(power_columns(x, tuple(self.powers)), self.coefficients, strict=True):
+            effect += self._slopes(slope, "a power of x") * values
+        if self.function is not None:
+            effect += self.function(x)
+        for name, covariate in self.covariates.items():
+            if name in ("x", "y"):
+                raise InputError(f"A covariate cannot be named {name!r}. Rename it.")
+            for key in covariate:
+                check_choice(f"A setting of {name}", key, ("distribution", "coefficient", "loading"))
+            values = draw(covariate.get("distribution", "normal"), rng, n)
+            columns[name] = values + covariate.get("loading", 0) * x
+            effect += self._slopes(covariate.get("coefficient", 0), name) * columns[name]
+        return columns, effect
+
+    def _probabilities(self, eta: Array) -> Array:
+        shares = probabilities(self._family, eta)
+        if not shares.min() >= 0:
+            raise InputError(
+                "The process gives a negative or undefined probability: its cumulative curves "
+                "cross within the range of the predictors. Use increasing intercepts, slopes that "
+                "differ less, or a bounded x."
+            )
+        return shares

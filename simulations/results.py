@@ -1,0 +1,169 @@
+"""A study's replications, and the tidy tables made from them."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtriv
+
+from lundstats._display import Printable
+from lundstats._types import Array
+from lundstats.errors import InputError, listing
+from lundstats.fractional.search import FORMS
+from lundstats.measures.likelihood import chi2_pvalue
+from simulations.batches import Batch
+from simulations.intervals import mean_interval, quantile_interval, share_interval
+
+TABLES = ("summary", "rates", "effective_df", "forms", "means", "failures", "replications")
+Rows = Iterator[dict[str, Any]]
+
+
+class StudyResults(Printable):
+    """The result of a study. Each table starts with the grid's axes.
+
+    ``lower`` and ``upper`` are 95% Monte Carlo limits. Failed replications are counted in
+    `failures` and left out of the other summaries. Unconverged ones are counted there and kept.
+
+    Attributes
+    ----------
+    replications : DataFrame
+        A row a replication: its ``cell``, ``status`` (ok, unconverged or failed), ``note`` and
+        statistics.
+    summary : DataFrame or None
+        The study's own table, if it has one.
+    record : dict
+        The design, the seed and the package versions.
+    """
+
+    def __init__(self, record: dict[str, Any], batches: dict[Batch, Array]) -> None:
+        self.record = record
+        self.summary: pd.DataFrame | None = None
+        self._labels = pd.DataFrame([cell["labels"] for cell in record["cells"]])
+        order = sorted(batches)
+        values = pd.concat([pd.DataFrame(batches[batch]) for batch in order], ignore_index=True)
+        if taken := [name for name in self._labels if name in values]:
+            raise InputError(f"The statistic and the grid both name {listing(taken)}. Rename one.")
+        cells = np.repeat([batch.cell for batch in order], [len(batches[batch]) for batch in order])
+        numbers = np.concatenate([np.arange(batch.start, batch.stop) for batch in order])
+        self._values = list(values.columns.drop(["status", "note"]))
+        labels = self._labels.iloc[cells].reset_index(drop=True)
+        self.replications = labels.assign(cell=cells, replication=numbers).join(values)
+
+    def _by_cell(self, rows: Callable[[pd.DataFrame], Rows], columns: list[str]) -> pd.DataFrame:
+        """The rows that each cell's usable replications give, after the cell's labels."""
+        usable = self.replications[self.replications["status"] != "failed"]
+        found = [(cell, row) for cell, part in usable.groupby("cell") for row in rows(part)]
+        labels = self._labels.iloc[[cell for cell, _ in found]].reset_index(drop=True)
+        return labels.join(pd.DataFrame([row for _, row in found], columns=columns))
+
+    def _steps(self, prefix: str) -> Iterator[tuple[str, str]]:
+        for name in self._values:
+            step = name.removeprefix(prefix).lstrip("_") or "test"
+            if name.partition("_")[0] == prefix and step in (self.record["steps"] or [step]):
+                yield step, name
+
+    def _statistics(self, part: pd.DataFrame) -> Iterator[tuple[str, int, Array]]:
+        """Each step's name, nominal d.f. and values."""
+        for step, name in self._steps("statistic"):
+            if (df := name.replace("statistic", "df", 1)) in part:
+                for nominal, values in part.groupby(df)[name]:
+                    yield step, int(nominal), values.to_numpy()
+
+    @cached_property
+    def rates(self) -> pd.DataFrame:
+        """The ``rate`` of rejection by ``step``, ``df`` and ``alpha``, with Wilson's limits.
+
+        Each step is counted in every replication, whether or not the steps before it rejected.
+        """
+
+        def rows(part: pd.DataFrame) -> Rows:
+            tests = [
+                (step, df, nominal, chi2_pvalue(values, df))
+                for step, nominal, values in self._statistics(part)
+                for df in self.record["df"] or range(max(nominal - 2, 1), nominal + 3)
+            ]
+            tests += [(s, np.nan, np.nan, part[n].dropna().to_numpy()) for s, n in self._steps("pvalue")]
+            for step, df, nominal, pvalues in tests:
+                for alpha in self.record["alphas"] if len(pvalues) else ():
+                    rate, lower, upper = share_interval(pvalues <= alpha)
+                    yield dict(zip(columns, (step, df, alpha, rate, lower, upper, nominal, len(pvalues)), strict=True))
+
+        columns = ["step", "df", "alpha", "rate", "lower", "upper", "nominal_df", "replications"]
+        return self._by_cell(rows, columns)
+
+    @cached_property
+    def effective_df(self) -> pd.DataFrame:
+        """The d.f. that each step behaves as if it had, which has meaning only if its null is true.
+
+        ``mean_df`` is the statistic's mean. ``tail_df`` is the d.f. of the chi-square with the
+        same 95th percentile, so it is the one that gives a 5% test its size.
+        """
+
+        def rows(part: pd.DataFrame) -> Rows:
+            for step, nominal, values in self._statistics(part):
+                tail = chdtriv(0.95, np.maximum(quantile_interval(values, 0.95), 1e-9))
+                yield dict(zip(columns, (step, nominal, *mean_interval(values), *tail), strict=True))
+
+        columns = ["step", "nominal_df"]
+        columns += [f"{kind}_{end}" for kind in ("mean", "tail") for end in ("df", "lower", "upper")]
+        return self._by_cell(rows, columns)
+
+    @cached_property
+    def forms(self) -> pd.DataFrame:
+        """How often each ``form`` was chosen: its ``count`` and ``share``."""
+
+        def rows(part: pd.DataFrame) -> Rows:
+            seen = sorted(set(part["form"].dropna())) if "form" in self._values else []
+            for form in FORMS if seen and set(seen) <= set(FORMS) else seen:
+                chosen = (part["form"] == form).to_numpy()
+                yield dict(zip(columns, (form, chosen.sum(), *share_interval(chosen)), strict=True))
+
+        columns = ["form", "count", "share", "lower", "upper"]
+        return self._by_cell(rows, columns)
+
+    @cached_property
+    def means(self) -> pd.DataFrame:
+        """The ``mean`` of every numeric ``quantity`` that the statistic returns, and its spread."""
+
+        def rows(part: pd.DataFrame) -> Rows:
+            for name, values in part[self._values].select_dtypes("number").items():
+                if len(x := values.dropna().to_numpy()):
+                    interval = share_interval if np.isin(x, (0, 1)).all() else mean_interval
+                    row = (name, *interval(x), values.std(), *np.quantile(x, [0.05, 0.5, 0.95]), len(x))
+                    yield dict(zip(columns, row, strict=True))
+
+        columns = ["quantity", "mean", "lower", "upper", "sd", "p05", "p50", "p95", "replications"]
+        return self._by_cell(rows, columns)
+
+    @cached_property
+    def failures(self) -> pd.DataFrame:
+        """The ``count`` of failed and of unconverged replications, by ``status`` and ``note``."""
+        bad = self.replications[self.replications["status"] != "ok"]
+        counts = bad.groupby(["cell", "status", "note"]).size().reset_index(name="count")
+        labels = self._labels.iloc[counts["cell"]].reset_index(drop=True)
+        return labels.join(counts[["status", "count", "note"]])
+
+    def _describe(self) -> str:
+        status, record = self.replications["status"], self.record
+        return (
+            f"{record['name']}: {record['description']}".rstrip(": ")
+            + f"\n{len(status):,} replications in {len(self._labels):,} cell(s), seed "
+            f"{record['design']['seed']}. Failed: {status.eq('failed').sum():,}. "
+            f"Unconverged, and kept: {status.eq('unconverged').sum():,}."
+        )
+
+    @property
+    def _main_table(self) -> str:
+        return "summary" if self.summary is not None else "rates" if len(self.rates) else "means"
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        tables = [getattr(self, self._main_table)]
+        if self._main_table == "rates":
+            rates = self.rates
+            if not self.record["df"]:
+                rates = rates[~(rates["df"] - rates["nominal_df"]).abs().gt(0)]
+            tables = [rates, self.effective_df, self.forms]
+        tables.append(self.failures.head(20))
+        return [self._describe(), *(table for table in tables if len(table))]

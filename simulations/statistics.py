@@ -1,0 +1,144 @@
+"""The function selection procedure as a study's statistic, run on many data sets at once."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import lundstats as ls
+from lundstats._types import Array
+from lundstats.errors import InputError, check_choice, check_count, check_probability
+from lundstats.fractional.search import (
+    FORMS,
+    SEARCHES,
+    STEPS,
+    chosen_form,
+    degrees_of_freedom,
+    highest_degree,
+    search_powers,
+)
+from lundstats.inputs.columns import as_frame, column, numbers
+from lundstats.inputs.shift import shift_for
+from lundstats.inputs.target import MODELS, read_target
+from lundstats.measures.counts import by_value
+from lundstats.measures.likelihood import chi2_pvalue
+
+Record = dict[str, Any]
+# Distinct values in one call of the search, over all its tables.
+_VALUES = 20_000
+
+
+class Table(NamedTuple):
+    """A predictor's shifted distinct values, and their (levels, values) counts."""
+
+    x: Array
+    counts: Array
+
+
+class Batched:
+    """A statistic that shrinks each data set, and then works on many of them together."""
+
+    def _reduce(self, data: Any, rng: np.random.Generator | None) -> Any:
+        raise NotImplementedError
+
+    def _finish(self, reduced: Sequence[Any]) -> list[Record]:
+        raise NotImplementedError
+
+    def __call__(self, data: Any, rng: np.random.Generator | None = None) -> Record:
+        """The statistic of one data set."""
+        return self._finish([self._reduce(data, rng)])[0]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FSPTests(Batched):
+    """The three tests of the function selection procedure, and the form that they choose.
+
+    A replication records ``statistic_STEP`` and ``df_STEP`` for the steps ``null``, ``linear`` and
+    ``fp1``; ``form``; and ``fp1_power``, ``fp2_power_1`` and ``fp2_power_2``. One that lacks a
+    level of a categorical target fails.
+
+    Parameters
+    ----------
+    model : {"po", "ppo", "glogit"}, optional
+        By default the process's model.
+    target, predictor : str
+    search, alpha, adjust, calibrate
+        As in `lundstats.fsp`. Calibrated p-values are recorded as ``pvalue_STEP_calibrated``.
+    """
+
+    model: str | None = None
+    target: Hashable = "y"
+    predictor: Hashable = "x"
+    search: str = "exact"
+    alpha: float = 0.05
+    adjust: Sequence[Hashable] = ()
+    calibrate: int = 0
+
+    def __post_init__(self) -> None:
+        check_choice("model", self.model, (*MODELS, None))
+        check_choice("search", self.search, SEARCHES)
+        check_probability("alpha", self.alpha)
+        check_count("calibrate", self.calibrate, 0)
+
+    def _reduce(self, data: Any, rng: np.random.Generator | None) -> Table | Record:
+        frame = as_frame(data)
+        y, x = column(frame, self.target), numbers(column(frame, self.predictor))
+        target, codes = read_target(y, self.model or "po")
+        if isinstance(y.dtype, pd.CategoricalDtype) and len(y.dtype.categories) > len(target.levels):
+            raise InputError(f"A level of {self.target!r} has no rows.")
+        if self.adjust or self.calibrate or codes.min() < 0 or np.isnan(x).any():
+            return self._in_full(frame, rng)
+        values, table = by_value(x, codes, len(target.levels), None)
+        if len(values) < 2:
+            raise InputError(f"Column {self.predictor!r} is constant.")
+        return Table(values + shift_for("papers", self.predictor, values[0]), table.T)
+
+    def _in_full(self, frame: pd.DataFrame, rng: np.random.Generator | None) -> Record:
+        choice = ls.fsp(
+            frame, self.target, [self.predictor],
+            model=self.model or "po", search=self.search, alpha=self.alpha, adjust=self.adjust,
+            calibrate=self.calibrate, seed=None if rng is None else int(rng.integers(2**63)),
+        )[self.predictor]  # fmt: skip
+        tests = choice.tests
+        if tests.empty:
+            raise InputError(choice.note)
+        powers = choice.fp1_powers + choice.fp2_powers
+        record = _record(tests["statistic"], tests["df"], choice.form, powers)
+        if self.calibrate:
+            record |= {f"pvalue_{step}_calibrated": p for step, p in tests["pvalue"].items()}
+        return record
+
+    def _finish(self, reduced: Sequence[Table | Record]) -> list[Record]:
+        records = {i: item for i, item in enumerate(reduced) if isinstance(item, dict)}
+        by_shape: dict[tuple[int, ...], dict[int, Table]] = defaultdict(dict)
+        for position, item in enumerate(reduced):
+            if isinstance(item, Table):
+                by_shape[item.counts.shape][position] = item
+        for (_, values), tables in by_shape.items():
+            positions, size = list(tables), max(1, _VALUES // values)
+            for start in range(0, len(positions), size):
+                part = positions[start : start + size]
+                records |= dict(zip(part, self._search([tables[i] for i in part]), strict=True))
+        return [records[position] for position in range(len(reduced))]
+
+    def _search(self, tables: list[Table]) -> list[Record]:
+        x, counts = (np.array(part) for part in zip(*tables, strict=True))
+        model, degree = self.model or "po", highest_degree(x.shape[1])
+        found = search_powers(x[:1] if (x == x[0]).all() else x, counts, model, self.search, degree)
+        statistics, dfs = found.statistics, degrees_of_freedom(model, counts.shape[1], degree)
+        forms = chosen_form(chi2_pvalue(statistics, dfs), self.alpha, self.alpha)
+        return [
+            _record(own, dfs, FORMS[form], sum((s.powers_of(i) for s in found.solutions[2:]), ()))
+            | {"converged": converged}
+            for i, (own, form, converged) in enumerate(zip(statistics, forms, found.converged, strict=True))
+        ]
+
+
+def _record(statistics: Any, dfs: Any, form: str, powers: tuple[float, ...]) -> Record:
+    record: Record = {"form": form}
+    for step, statistic, df in zip(STEPS, statistics, dfs, strict=False):
+        record |= {f"statistic_{step}": statistic, f"df_{step}": df}
+    return record | dict(zip(("fp1_power", "fp2_power_1", "fp2_power_2"), powers, strict=False))
