@@ -6,14 +6,14 @@ from typing import Any
 import pandas as pd
 
 
-def number(value: float) -> str:
-    """A float with enough digits to read, and no more."""
+def number(value: float, *, whole: bool = True) -> str:
+    """A float with enough digits to read. Without `whole`, 2.0 keeps its decimals."""
     size = abs(value)
     if value != value:
         return ""
-    if size < 1e15 and value % 1 == 0:
+    if whole and size < 1e15 and value % 1 == 0:
         return f"{value:.0f}"
-    if not 1e-3 <= size < 1e9:
+    if size and not 1e-3 <= size < 1e9:
         return f"{value:.3e}"
     return f"{value:.2f}" if size >= 100 else f"{value:.4f}"
 
@@ -21,15 +21,20 @@ def number(value: float) -> str:
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """The table as strings, with its named index as leading columns and no empty notes."""
 
-    def cell(value: Any) -> str:
+    def cells(values: pd.Series) -> pd.Series:
+        items = values.astype(object)
+        whole = not any(isinstance(item, float) and item % 1 > 0 for item in items)
+        return items.map(lambda item: cell(item, whole))
+
+    def cell(value: Any, whole: bool) -> str:
         if value is None or value is pd.NA:
             return ""
-        return number(value) if isinstance(value, float) else str(value)
+        return number(value, whole=whole) if isinstance(value, float) else str(value)
 
     flat = flatten(table)
     if "note" in flat and not flat["note"].any():
         flat = flat.drop(columns="note")
-    return flat.astype(object).map(cell)
+    return flat.apply(cells) if len(flat) else flat
 
 
 def flatten(table: pd.DataFrame) -> pd.DataFrame:

@@ -35,7 +35,9 @@ def run_batch(batch: Batch, cell: Cell, seed: int, stream: str) -> tuple[Batch, 
     wants_rng = "rng" in inspect.signature(first).parameters
     with _ONE_AT_A_TIME, threadpool_limits(1, "blas"):
         for replication in range(batch.start, batch.stop):
-            rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(batch.cell, replication)))
+            rng = np.random.default_rng(
+                np.random.SeedSequence(seed, spawn_key=(batch.cell, replication))
+            )
             data = cell.process(seed + replication if stream == "sas" else rng)
             value, outcome = _attempt(partial(first, data, **({"rng": rng} if wants_rng else {})))
             outcomes.append(outcome)
@@ -84,7 +86,13 @@ def _structured(table: pd.DataFrame) -> Array:
     for name in table:
         try:
             text = table[name].map(type).eq(str).any()
-            columns.append(table[name].fillna("").to_numpy(str) if text else table[name].to_numpy(float))
+            columns.append(
+                table[name].fillna("").to_numpy(str) if text else table[name].to_numpy(float)
+            )
         except (TypeError, ValueError):
             columns.append(np.array([str(value) for value in table[name]]))
-    return np.asarray(np.rec.fromarrays(columns, dtype=[(n, c.dtype) for n, c in zip(table, columns, strict=True)]))
+    return np.asarray(
+        np.rec.fromarrays(
+            columns, dtype=[(n, c.dtype) for n, c in zip(table, columns, strict=True)]
+        )
+    )

@@ -2,9 +2,18 @@
 
 from lundstats.errors import InputError, suggestion
 from simulations import published
+from simulations.questions import (
+    binning_gap,
+    calibration,
+    chance_c,
+    degrees_of_freedom,
+    shortcut,
+    t_screen,
+)
 from simulations.study import Study
 
-_STUDIES = {study.name: study for study in published.STUDIES}
+_OURS = (degrees_of_freedom, shortcut, t_screen, binning_gap, chance_c, calibration)
+_STUDIES = {study.name: study for study in [*published.STUDIES, *(own.STUDY for own in _OURS)]}
 
 
 def study_names() -> list[str]:

@@ -24,7 +24,11 @@ def draw(distribution: Any, rng: np.random.Generator, n: int) -> Array:
     name = options.pop("name", "values" if "values" in options else None)
     check_choice("distribution", name, ("even", "skewed", "values", *_FROM_NUMPY))
     if name in ("even", "skewed"):
-        options = {"values": _SIXTEEN, "probabilities": _SKEWED if name == "skewed" else None, **options}
+        options = {
+            "values": _SIXTEEN,
+            "probabilities": _SKEWED if name == "skewed" else None,
+            **options,
+        }
     try:
         if name in _FROM_NUMPY:
             return getattr(rng, name)(size=n, **options).astype(float)

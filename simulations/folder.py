@@ -111,5 +111,7 @@ class Folder:
                 try:
                     found[batch] = np.load(path, allow_pickle=False, max_header_size=10**7)
                 except (ValueError, EOFError) as error:
-                    raise InputError(f"{path} is damaged. Delete it and run the study again.") from error
+                    raise InputError(
+                        f"{path} is damaged. Delete it and run the study again."
+                    ) from error
         return found

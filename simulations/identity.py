@@ -53,7 +53,11 @@ def _is_library(item: Any) -> bool:
     module = inspect.getmodule(item)
     if module is None or module.__name__ == "__main__":
         return False
-    known = module.__name__.partition(".")[0] in (*sys.stdlib_module_names, "lundstats", "simulations")
+    known = module.__name__.partition(".")[0] in (
+        *sys.stdlib_module_names,
+        "lundstats",
+        "simulations",
+    )
     return known or "-packages" in (getattr(module, "__file__", None) or "")
 
 
@@ -74,7 +78,11 @@ def _function_parts(function: FunctionType) -> dict[str, Any]:
         return {"function": function.__qualname__}
     codes = _code_objects(function.__code__)
     steps = [
-        (code.co_code, code.co_names, describe([c for c in code.co_consts if type(c) is not CodeType]))
+        (
+            code.co_code,
+            code.co_names,
+            describe([c for c in code.co_consts if type(c) is not CodeType]),
+        )
         for code in codes
     ]
     names = dict.fromkeys(name for code in codes for name in code.co_names)
@@ -83,5 +91,7 @@ def _function_parts(function: FunctionType) -> dict[str, Any]:
         "digest": sha256(repr(steps).encode()).hexdigest()[:16],
         "defaults": [function.__defaults__, function.__kwdefaults__],
         "closure": [cell.cell_contents for cell in function.__closure__ or ()],
-        "globals": {name: function.__globals__[name] for name in names if name in function.__globals__},
+        "globals": {
+            name: function.__globals__[name] for name in names if name in function.__globals__
+        },
     }

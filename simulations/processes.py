@@ -81,7 +81,11 @@ class LogitProcess:
         check_choice("model", self.model, MODELS)
         check_count("levels", self.levels, 2)
         check_count("n", self.n, 2)
-        if np.ndim(self.powers) != 1 or np.isscalar(self.coefficients) or len(self.powers) != len(self.coefficients):
+        if (
+            np.ndim(self.powers) != 1
+            or np.isscalar(self.coefficients)
+            or len(self.powers) != len(self.coefficients)
+        ):
             raise InputError("powers and coefficients must be lists with an entry for each term.")
         effect = self._predictors(np.random.default_rng(0), _PILOT_ROWS)[1]
         if self.intercepts is not None:
@@ -89,7 +93,9 @@ class LogitProcess:
                 raise InputError(f"Give {self.levels - 1} intercepts, or shares, but not both.")
             intercepts = np.array(self.intercepts, dtype=float)[:, None]
         else:
-            shares = np.ones(int(self.levels)) if self.shares is None else np.array(self.shares, float)
+            shares = (
+                np.ones(int(self.levels)) if self.shares is None else np.array(self.shares, float)
+            )
             if shares.shape != (self.levels,) or not (shares > 0).all():
                 raise InputError(f"shares must be {self.levels} positive numbers, one a level.")
             logits = empirical_logits(self._family, shares[::-1] if self.levels == 2 else shares)
@@ -103,7 +109,9 @@ class LogitProcess:
 
     def _slopes(self, coefficient: Any, term: str) -> Array:
         slopes = np.atleast_1d(np.asarray(coefficient, dtype=float))
-        if slopes.shape not in ((1,), (self.levels - 1,)) or (self.model == "po" and np.ptp(slopes)):
+        if slopes.shape not in ((1,), (self.levels - 1,)) or (
+            self.model == "po" and np.ptp(slopes)
+        ):
             raise InputError(
                 f"The coefficient of {term} is {coefficient!r}. Give one slope, or "
                 f"{self.levels - 1} with model 'ppo' or 'glogit'."
@@ -116,7 +124,9 @@ class LogitProcess:
         if set(self.powers) - {1} and x.min() <= 0:
             raise InputError(f"x must be positive for the powers {list(self.powers)}. Change x.")
         columns, effect = {"x": x}, np.zeros((int(self.levels) - 1, n))
-        for values, slope in zip(power_columns(x, tuple(self.powers)), self.coefficients, strict=True):
+        for values, slope in zip(
+            power_columns(x, tuple(self.powers)), self.coefficients, strict=True
+        ):
             effect += self._slopes(slope, "a power of x") * values
         if self.function is not None:
             effect += self.function(x)
@@ -124,7 +134,9 @@ class LogitProcess:
             if name in ("x", "y"):
                 raise InputError(f"A covariate cannot be named {name!r}. Rename it.")
             for key in covariate:
-                check_choice(f"A setting of {name}", key, ("distribution", "coefficient", "loading"))
+                check_choice(
+                    f"A setting of {name}", key, ("distribution", "coefficient", "loading")
+                )
             values = draw(covariate.get("distribution", "normal"), rng, n)
             columns[name] = values + covariate.get("loading", 0) * x
             effect += self._slopes(covariate.get("coefficient", 0), name) * columns[name]

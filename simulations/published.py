@@ -20,7 +20,13 @@ class Template2018:
     def __call__(self, seed: int) -> pd.DataFrame:
         return cumulative_template(
             seed,
-            lambda x: sum((b * c for b, c in zip(self.coefficients, power_columns(x, self.powers), strict=True)), 0 * x),
+            lambda x: sum(
+                (
+                    b * c
+                    for b, c in zip(self.coefficients, power_columns(x, self.powers), strict=True)
+                ),
+                0 * x,
+            ),
         )
 
 
@@ -55,11 +61,19 @@ def _study_2021(
 
 STUDIES = [
     _study_2018(2, 1, Template2018((), ()), "null", "size of step 1 under proportional odds"),
-    _study_2018(3, 301, Template2018((1,), (0.1,)), "linear", "size of step 2 under proportional odds"),
-    _study_2018(4, 601, Template2018((2,), (0.02,)), "fp1", "size of step 3 under proportional odds"),
-    _study_2018(5, 901, Template2018((0, -1), (1, 6)), "fp1", "power of step 3 under proportional odds"),
+    _study_2018(
+        3, 301, Template2018((1,), (0.1,)), "linear", "size of step 2 under proportional odds"
+    ),
+    _study_2018(
+        4, 601, Template2018((2,), (0.02,)), "fp1", "size of step 3 under proportional odds"
+    ),
+    _study_2018(
+        5, 901, Template2018((0, -1), (1, 6)), "fp1", "power of step 3 under proportional odds"
+    ),
     _study_2021(13, 1, Template2021((0, 0)), "X1", "null", 6, "size of step 1, generalized logit"),
     _study_2021(14, 1, Template2021((0, 1)), "X1", "null", 6, "power of step 1, generalized logit"),
-    _study_2021(15, 101, Template2021((2, 1)), "X2", "linear", 4, "size of step 2, generalized logit"),
+    _study_2021(
+        15, 101, Template2021((2, 1)), "X2", "linear", 4, "size of step 2, generalized logit"
+    ),
     _study_2021(16, 201, Template2021((2, 1)), "X1", "fp1", 3, "size of step 3, generalized logit"),
 ]

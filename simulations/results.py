@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtriv
 
 from lundstats._display import Printable
 from lundstats._types import Array
@@ -14,7 +13,7 @@ from lundstats.errors import InputError, listing
 from lundstats.fractional.search import FORMS
 from lundstats.measures.likelihood import chi2_pvalue
 from simulations.batches import Batch
-from simulations.intervals import mean_interval, quantile_interval, share_interval
+from simulations.intervals import mean_interval, share_interval, tail_df_interval
 
 TABLES = ("summary", "rates", "effective_df", "forms", "means", "failures", "replications")
 Rows = Iterator[dict[str, Any]]
@@ -84,11 +83,19 @@ class StudyResults(Printable):
                 for step, nominal, values in self._statistics(part)
                 for df in self.record["df"] or range(max(nominal - 2, 1), nominal + 3)
             ]
-            tests += [(s, np.nan, np.nan, part[n].dropna().to_numpy()) for s, n in self._steps("pvalue")]
+            tests += [
+                (s, np.nan, np.nan, part[n].dropna().to_numpy()) for s, n in self._steps("pvalue")
+            ]
             for step, df, nominal, pvalues in tests:
                 for alpha in self.record["alphas"] if len(pvalues) else ():
                     rate, lower, upper = share_interval(pvalues <= alpha)
-                    yield dict(zip(columns, (step, df, alpha, rate, lower, upper, nominal, len(pvalues)), strict=True))
+                    yield dict(
+                        zip(
+                            columns,
+                            (step, df, alpha, rate, lower, upper, nominal, len(pvalues)),
+                            strict=True,
+                        )
+                    )
 
         columns = ["step", "df", "alpha", "rate", "lower", "upper", "nominal_df", "replications"]
         return self._by_cell(rows, columns)
@@ -103,11 +110,15 @@ class StudyResults(Printable):
 
         def rows(part: pd.DataFrame) -> Rows:
             for step, nominal, values in self._statistics(part):
-                tail = chdtriv(0.95, np.maximum(quantile_interval(values, 0.95), 1e-9))
-                yield dict(zip(columns, (step, nominal, *mean_interval(values), *tail), strict=True))
+                tail = tail_df_interval(values)
+                yield dict(
+                    zip(columns, (step, nominal, *mean_interval(values), *tail), strict=True)
+                )
 
         columns = ["step", "nominal_df"]
-        columns += [f"{kind}_{end}" for kind in ("mean", "tail") for end in ("df", "lower", "upper")]
+        columns += [
+            f"{kind}_{end}" for kind in ("mean", "tail") for end in ("df", "lower", "upper")
+        ]
         return self._by_cell(rows, columns)
 
     @cached_property
@@ -131,7 +142,13 @@ class StudyResults(Printable):
             for name, values in part[self._values].select_dtypes("number").items():
                 if len(x := values.dropna().to_numpy()):
                     interval = share_interval if np.isin(x, (0, 1)).all() else mean_interval
-                    row = (name, *interval(x), values.std(), *np.quantile(x, [0.05, 0.5, 0.95]), len(x))
+                    row = (
+                        name,
+                        *interval(x),
+                        values.std(),
+                        *np.quantile(x, [0.05, 0.5, 0.95]),
+                        len(x),
+                    )
                     yield dict(zip(columns, row, strict=True))
 
         columns = ["quantity", "mean", "lower", "upper", "sd", "p05", "p50", "p95", "replications"]

@@ -84,9 +84,13 @@ def run(
     tasks = (delayed(run_batch)(b, cells[b.cell], int(study.seed), study.stream) for b in waiting)
     with (
         _workers(n_jobs, scheduler) as options,
-        tqdm(desc=study.name, total=total, initial=finished, unit="rep", disable=not progress) as bar,
+        tqdm(
+            desc=study.name, total=total, initial=finished, unit="rep", disable=not progress
+        ) as bar,
     ):
-        for batch, records in Parallel(**options, batch_size=1, return_as="generator_unordered")(tasks):
+        for batch, records in Parallel(**options, batch_size=1, return_as="generator_unordered")(
+            tasks
+        ):
             if folder:
                 folder.save(batch, records)
             done[batch] = records
@@ -128,8 +132,13 @@ def load_results(out: str | os.PathLike[str]) -> StudyResults:
     if not done:
         raise InputError(f"{folder.path} has no finished batch. Run the study first.")
     if len(done) < (planned := len(batches_of(record))):
-        warn(f"Only {len(done):,} of {planned:,} batches are finished. Run the study again to resume.", DataWarning)
+        warn(
+            f"Only {len(done):,} of {planned:,} batches are finished. Run the study again to resume.",
+            DataWarning,
+        )
     results = StudyResults(record, done)
     if (path := folder.path / "summary.csv").exists():
-        results.summary = pd.read_csv(path, keep_default_na=False, na_values=[""], float_precision="round_trip")
+        results.summary = pd.read_csv(
+            path, keep_default_na=False, na_values=[""], float_precision="round_trip"
+        )
     return results

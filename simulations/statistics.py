@@ -87,7 +87,9 @@ class FSPTests(Batched):
         frame = as_frame(data)
         y, x = column(frame, self.target), numbers(column(frame, self.predictor))
         target, codes = read_target(y, self.model or "po")
-        if isinstance(y.dtype, pd.CategoricalDtype) and len(y.dtype.categories) > len(target.levels):
+        if isinstance(y.dtype, pd.CategoricalDtype) and len(y.dtype.categories) > len(
+            target.levels
+        ):
             raise InputError(f"A level of {self.target!r} has no rows.")
         if self.adjust or self.calibrate or codes.min() < 0 or np.isnan(x).any():
             return self._in_full(frame, rng)
@@ -133,7 +135,9 @@ class FSPTests(Batched):
         return [
             _record(own, dfs, FORMS[form], sum((s.powers_of(i) for s in found.solutions[2:]), ()))
             | {"converged": converged}
-            for i, (own, form, converged) in enumerate(zip(statistics, forms, found.converged, strict=True))
+            for i, (own, form, converged) in enumerate(
+                zip(statistics, forms, found.converged, strict=True)
+            )
         ]
 
 

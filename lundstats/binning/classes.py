@@ -111,31 +111,43 @@ def count_classes(
         raise InputError(
             f"Column {name!r} is numeric, so its special codes cannot be {listing(words)}."
         )
-    distinct, table = by_value(numbers(values), sample.codes, size, sample.weights)
-    apart = [distinct == code for code in codes] + [np.isnan(distinct)]
-    extra = [table[rows].sum(axis=0) for rows in apart]
-    if (taken := np.any(apart, axis=0)).any():
-        distinct, table = distinct[~taken], table[~taken]
-    if not len(distinct) or (cuts is None and len(distinct) <= most):
-        edges = [cut_between(*pair) for pair in pairwise(distinct)]
-        around = tuple(edges) if adjacent and len(distinct) else None
-        return Classes(tuple(map(plain, distinct)), around, codes, is_date(values)), np.vstack(
-            [table, *extra]
-        )
-
+    x = numbers(values)
+    apart = [x == code for code in codes] + [np.isnan(x)]
+    extra = [np.bincount(sample.codes[rows], sample.weights[rows], size) for rows in apart]
+    regular = ~taken if (taken := np.any(apart, axis=0)).any() else slice(None)
+    x, target, weights = x[regular], sample.codes[regular], sample.weights[regular]
+    if not len(x):
+        return Classes((), None, codes, is_date(values)), np.array(extra, float)
+    # A glance at some rows spares a continuous predictor the sort.
+    if cuts is None and len(np.unique(x[:: 1 + len(x) // (4 * most)])) <= most:
+        distinct, table = by_value(x, target, size, weights)
+        if len(distinct) <= most:
+            around = tuple(cut_between(*pair) for pair in pairwise(distinct)) if adjacent else None
+            classes = Classes(tuple(map(plain, distinct)), around, codes, is_date(values))
+            return classes, np.vstack([table, *extra])
+    tops = _quantile_tops(x, weights, most) if cuts is None else _given_tops(x, cuts)
+    rows = np.searchsorted(tops, x)
     if cuts is None:
-        positions = np.arange(len(distinct))
-        last = quantile_neighbours(positions, table @ np.ones(size), np.arange(1, most) / most)[0]
+        bottoms = np.full(len(tops) + 1, np.inf)
+        np.minimum.at(bottoms, rows, x)
+        tops = np.array([cut_between(*pair) for pair in zip(tops, bottoms[1:], strict=True)])
+    table = crosstab(rows, len(tops) + 1, target, size, weights)
+    return Classes(None, tuple(tops.tolist()), codes, is_date(values)), np.vstack([table, *extra])
+
+
+def _quantile_tops(x: Array, weights: Array, classes: int) -> Array:
+    """The largest value in each class but the last."""
+    tops = quantile_neighbours(x, weights, np.arange(1, classes) / classes)[0]
+    if tops[-1] == x.max():
         # A quantile in the last value's ties cuts just below it, so that a pile-up stands alone.
-        last = np.unique(np.minimum(last, len(distinct) - 2))
-        edges = [cut_between(distinct[i], distinct[i + 1]) for i in last]
-    else:
-        # A cut that leaves a class empty is dropped.
-        given = np.unique(np.asarray(cuts, float))
-        counts, first = np.unique(np.searchsorted(distinct, given, "right"), return_index=True)
-        inside = (counts > 0) & (counts < len(distinct))
-        last, edges = counts[inside] - 1, given[first[inside]].tolist()
-        if len(edges) >= MAX_CLASSES:
-            raise InputError(f"cuts= makes more than {MAX_CLASSES} classes. Give fewer cut points.")
-    table = np.add.reduceat(table, np.append(0, last + 1))
-    return Classes(None, tuple(edges), codes, is_date(values)), np.vstack([table, *extra])
+        tops = np.minimum(tops, x[x < tops[-1]].max())
+    return np.unique(tops)
+
+
+def _given_tops(x: Array, cuts: Sequence[float]) -> Array:
+    """The user's cut points, without those that leave a class empty."""
+    given = np.unique(np.asarray(cuts, float))
+    tops = given[np.flatnonzero(np.bincount(np.searchsorted(given, x)))[:-1]]
+    if len(tops) >= MAX_CLASSES:
+        raise InputError(f"cuts= makes more than {MAX_CLASSES} classes. Give fewer cut points.")
+    return tops

@@ -31,7 +31,7 @@ class Graph:
         return np.searchsorted(self.source, np.arange(len(self.final) + 1))
 
     def leaving(self, state: int) -> slice:
-        return slice(*self._firsts[state : state + 2])
+        return slice(self._firsts[state], self._firsts[state + 1])
 
     def best_totals(self, gains: Array, most: int) -> Array:
         """totals[k, state]: the largest gain with which exactly k more bins finish."""

@@ -99,11 +99,11 @@ def _follow(graph: Graph, gains: Array, totals: Array, bins: int) -> list[int]:
     state, path = graph.start, []
     for left in range(bins - 1, -1, -1):
         edges = graph.leaving(state)
-        edge = edges.start + first_best(
-            gains[graph.bins[edges]] + totals[left, graph.target[edges]]
-        )
-        state = graph.target[edge]
-        path.append(graph.bins[edge])
+        options, targets = graph.bins[edges], graph.target[edges]
+        # The best total is known, so the first edge that reaches it is the one.
+        edge = (gains[options] + totals[left, targets] >= totals[left + 1, state] - TIE).argmax()
+        state = targets[edge]
+        path.append(options[edge])
     return path
 
 

@@ -13,8 +13,8 @@ _ABC = pd.CategoricalDtype(["A", "B", "C"], ordered=True)
 
 
 def _abc(uniform: Array, up_to_a: Array | float, up_to_b: Array | float) -> pd.Categorical:
-    codes = np.where(uniform < up_to_a, 0, 2 - (uniform < up_to_b))
-    return pd.Categorical.from_codes(codes, dtype=_ABC)
+    codes = (uniform >= up_to_a) * (1 + (uniform >= up_to_b).astype(np.int8))
+    return pd.Categorical.from_codes(codes, dtype=_ABC, validate=False)
 
 
 def example1() -> pd.DataFrame:
@@ -50,9 +50,11 @@ def example7() -> pd.DataFrame:
 def cumulative_template(seed: int, effect: Callable[[Array], Array]) -> pd.DataFrame:
     """The 2018 template: X cycles through 1 to 16, and the logits are effect(X) + 0 and + 1."""
     u = draws(seed, 8000, 3)
-    position = np.arange(1, 8001) % 16
+    position = np.arange(1, 8001) & 15
     eta = effect(np.arange(1.0, 17))[position] + 0.01 * box_muller(u[0], u[1])
-    return pd.DataFrame({"Y": _abc(u[2], expit(eta), expit(eta + 1)), "X": position + 1})
+    odds = np.exp(-eta)
+    y = _abc(u[2], 1 / (1 + odds), 1 / (1 + odds / np.e))
+    return pd.DataFrame({"Y": y, "X": position + 1}, copy=False)
 
 
 def sim_1() -> pd.DataFrame:

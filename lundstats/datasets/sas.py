@@ -36,7 +36,10 @@ def ranuni(seed: int, size: int) -> Array:
         raise InputError(
             f"A SAS seed must be a whole number from 1 to {_MODULUS - 1}, not {seed!r}."
         )
-    return _powers(size) * int(seed) % _MODULUS / _MODULUS
+    states = _powers(size) * int(seed)
+    # NumPy divides by a constant several times faster than it takes a remainder.
+    states -= states // _MODULUS * _MODULUS
+    return states / _MODULUS
 
 
 def box_muller(first: Array, second: Array) -> Array:

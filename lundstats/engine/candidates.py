@@ -10,7 +10,9 @@ from lundstats._types import Array
 from lundstats.engine.likelihood import BLOCK_ROWS, Block, Layout, Likelihood
 from lundstats.engine.newton import TIGHT, Fit, quadratic_form
 
-_GROUPS = 768
+_GROUPS = 500
+# These models have few columns, so a long table is faster in longer blocks.
+_LONG_BLOCK = 25_000
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,8 @@ class Candidates:
         source = tables[:, None] if len(self.columns) > 1 else 0
         fixed = 1 + len(self.covariates)
         blocks = []
-        for start in range(0, self.counts.shape[2], 2 * BLOCK_ROWS):
-            rows = slice(start, start + 2 * BLOCK_ROWS)
+        for start in range(0, self.counts.shape[2], _LONG_BLOCK):
+            rows = slice(start, start + _LONG_BLOCK)
             counts = (
                 self.counts[tables, :, rows] if len(self.counts) > 1 else self.counts[..., rows]
             )
@@ -56,17 +58,22 @@ class Candidates:
 
     @cached_property
     def _grouped(self) -> "Candidates | None":
-        """A short table of group means, with finer groups in the tails."""
-        rows = self.counts.shape[2]
-        if rows < 6 * _GROUPS or len(self.covariates):
+        """A short table: each target level's mean columns in groups that are finer in the tails.
+
+        Means by level keep the link between the target and the columns within a group.
+        """
+        tables, levels, rows = self.counts.shape
+        if rows < 3 * levels * _GROUPS or len(self.covariates):
             return None
         angles = np.linspace(0, np.pi, _GROUPS, endpoint=False)
         starts = np.unique((rows * (1 - np.cos(angles)) / 2).astype(int))
-        weights = self.counts.sum(axis=(0, 1))
-        means = np.add.reduceat(self.columns * weights, starts, axis=2)
-        means /= np.add.reduceat(weights, starts)
-        counts = np.add.reduceat(self.counts, starts, axis=2)
-        return replace(self, columns=means, counts=counts, covariates=np.empty((0, len(starts))))
+        sizes = np.add.reduceat(self.counts, starts, axis=2)
+        sums = np.empty((tables, self.columns.shape[1], levels, len(starts)))
+        for position, values in enumerate(self.columns.swapaxes(0, 1)):
+            sums[:, position] = np.add.reduceat(values[:, None] * self.counts, starts, axis=2)
+        means = (sums / np.where(sizes > 0, sizes, 1)[:, None]).reshape(*sums.shape[:2], -1)
+        counts = (np.eye(levels)[:, :, None] * sizes[:, None]).reshape(tables, levels, -1)
+        return Candidates(self.family, self.unequal, means, counts, means[0, :0])
 
     def fit(self, picks: Array, guess: Fit | None = None, tolerance: float = TIGHT) -> Fit:
         """Fit every model. A long table starts from its grouped form instead of from `guess`."""

@@ -34,6 +34,8 @@ class Terms(NamedTuple):
 
 
 def _dot(left: Array, right: Array) -> Array:
+    if right.shape[-1] > 256:
+        return np.vecdot(left, right).sum(axis=-1)
     return np.einsum("...km,...km->...", left, right)
 
 
@@ -55,18 +57,19 @@ def cumulative_terms(eta: Array, gap: Array, counts: Array) -> Terms:
     below, above, inner = counts[:, :-1], counts[:, 1:], counts[:, 1:-1]
     trials = below + above
     loglike = np.zeros(len(eta))
-    if eta.min() < -_LARGEST_EXPONENT:
-        loglike += _dot(below, np.minimum(eta + _LARGEST_EXPONENT, 0))
-        np.maximum(eta, -_LARGEST_EXPONENT, out=eta)
-    loglike -= _dot(above, eta)
-    upper = np.exp(np.negative(eta, out=eta), out=eta)
-    lower = upper + 1
-    loglike -= _dot(trials, np.log(lower))
-    np.reciprocal(lower, out=lower)
-    upper *= lower
-    first = below * upper
-    first -= above * lower
+    if eta.max() > _LARGEST_EXPONENT:
+        loglike -= _dot(above, np.maximum(eta - _LARGEST_EXPONENT, 0))
+        np.minimum(eta, _LARGEST_EXPONENT, out=eta)
+    loglike += _dot(below, eta)
+    lower = np.exp(eta, out=eta)
+    upper = lower + 1
+    first = np.log(upper)
+    loglike -= _dot(trials, first)
+    np.reciprocal(upper, out=upper)
+    lower *= upper
+    np.multiply(below, upper, out=first)
     margin = np.multiply(upper, lower, out=upper)
+    first -= np.multiply(above, lower, out=lower)
     margin *= trials
     coupling = gap
     if gap.size:

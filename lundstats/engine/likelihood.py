@@ -1,7 +1,7 @@
 """One linear predictor under two families: log-likelihood, score and information."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from lundstats._types import Array
 from lundstats.engine import families
 from lundstats.engine.newton import MAX_ITERATIONS, TIGHT, Derivatives, Fit, Stop, maximize
 
-# Rows in a block: its working arrays then stay in the processor's cache.
-BLOCK_ROWS = 8192
+# Rows in a block: its working arrays stay in the cache. At a power of two they would collide there.
+BLOCK_ROWS = 8000
 
 
 @dataclass(frozen=True)
@@ -87,12 +87,23 @@ def block_terms(layout: Layout, block: Block, theta: Array) -> families.Terms:
     return families.cumulative_terms(eta, gap, block.counts)
 
 
+def _products(left: Array, right: Array) -> Array:
+    """left @ right', by dot products where BLAS is slow to multiply one long row."""
+    if left.shape[-2] == 1 and left.shape[-1] > 256:
+        return np.vecdot(left, right)[..., None, :]
+    return left @ right.swapaxes(-1, -2)
+
+
 def _cross_products(weights: Array, left: Array, right: Array) -> Array:
     """left diag(w) right' for each row w of `weights`. `left` starts with the constant."""
     batch, count, rows = weights.shape
-    if left.shape[1] > 1:
-        weights = (weights[:, :, None] * left[:, None]).reshape(batch, -1, rows)
-    return (weights @ right.swapaxes(1, 2)).reshape(batch, count, left.shape[1], -1)
+    if left.shape[1] == 1:
+        return _products(weights, right)[:, :, None]
+    if rows > 256:
+        # One at a time, the weighted columns stay in the cache.
+        return np.stack([_products(left * weights[:, [k]], right) for k in range(count)], axis=1)
+    weighted = (weights[:, :, None] * left[:, None]).reshape(batch, -1, rows)
+    return _products(weighted, right).reshape(batch, count, left.shape[1], -1)
 
 
 @dataclass(frozen=True)
@@ -116,8 +127,8 @@ class Likelihood:
             block = whole if members is None else whole.take(members)
             terms = block_terms(layout, block, theta)
             loglike += terms.loglike
-            slopes[:, block.equations] += terms.first @ block.x.swapaxes(1, 2)
-            if expected:
+            slopes[:, block.equations] += _products(terms.first, block.x)
+            if expected and layout.family == families.CUMULATIVE and k > 1:
                 block = self._expectation(block, theta)
                 terms = block_terms(layout, block, theta)
             own, equal = block.x[:, :q], block.x[:, q:]
@@ -126,7 +137,8 @@ class Likelihood:
                 left, right = (side + block.first_level for side in terms.pairs)
                 couplings[:, left, right] += _cross_products(terms.coupling, own, own)
             if r:
-                shared += (equal * terms.margin.sum(axis=1, keepdims=True)) @ equal.swapaxes(1, 2)
+                margin = reduce(np.add, terms.margin.swapaxes(0, 1))
+                shared += _products(equal * margin[:, None], equal)
 
         couplings = couplings + couplings.swapaxes(1, 2)
         own_part = -couplings
@@ -141,7 +153,10 @@ class Likelihood:
         return Derivatives(loglike, score, information)
 
     def _expectation(self, block: Block, theta: Array) -> Block:
-        """Expected information is the observed information of the expected counts."""
+        """Expected information is the observed information of the expected counts.
+
+        The two differ only in a cumulative model with three or more levels.
+        """
         eta = block.predictors(theta[:, self.layout.index])
         shares = np.maximum(families.probabilities(self.layout.family, eta), 0)
         counts = shares * block.counts.sum(axis=1, keepdims=True)

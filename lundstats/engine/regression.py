@@ -37,7 +37,7 @@ class Rows:
 
 
 def _chunks(size: int) -> list[slice]:
-    step = -(-size // max(1, round(size / BLOCK_ROWS))) or 1
+    step = -(-size // max(1, -(-size // BLOCK_ROWS))) or 1
     return [slice(start, start + step) for start in range(0, size, step)]
 
 

@@ -14,8 +14,8 @@ SEARCHES = ("exact", "8lr")
 FORMS = ("drop", "linear", "fp1", "fp2")
 MODEL_NAMES = ("null", "linear", "fp1", "fp2")
 STEPS = ("null", "linear", "fp1")
-# The last Newton step is not evaluated, which leaves an error of about 1e-8 in a deviance.
-_TOLERANCE = 1e-5
+# The last Newton step is not evaluated, which leaves an error below about 1e-7 in a deviance.
+_TOLERANCE = 1e-4
 
 
 def highest_degree(distinct: int) -> int:

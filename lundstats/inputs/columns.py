@@ -76,8 +76,8 @@ def numbers(values: pd.Series) -> Array:
         values = pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC")
     if values.dtype.kind == "m":
         values = values / pd.Timedelta(days=1)
-    if values.dtype == np.float64:
-        result = values.to_numpy()
+    if isinstance(values.dtype, np.dtype) and values.dtype != object:
+        result = np.asarray(values.to_numpy(), dtype=float)
     else:
         result = values.to_numpy(dtype=float, na_value=np.nan)
     check_finite(result, values.name)
@@ -121,13 +121,25 @@ def _natural_order(levels: list[Any]) -> list[int]:
 def has_own_order(values: pd.Series) -> bool:
     """Whether the column's type settles the order of its levels."""
     if isinstance(values.dtype, pd.CategoricalDtype):
-        return values.cat.ordered or is_numeric(values.cat.categories.to_series())
+        return values.dtype.ordered or is_numeric(values.dtype.categories.to_series())
     return is_numeric(values)
+
+
+def _factorize(values: pd.Series) -> tuple[Array, Any]:
+    """Each row's number among the values that occur, which keep a Categorical's order."""
+    array = values.array
+    if not isinstance(array, pd.Categorical):
+        return pd.factorize(values)
+    codes, known = array.codes.astype(int), array.categories
+    present = np.flatnonzero(np.bincount(codes + 1)[1:])
+    if len(present) == len(known):
+        return codes, known
+    return renumber(codes, present, len(known)), known[present]
 
 
 def levels_of(values: pd.Series, most: int, remedy: str) -> tuple[Array, list[Any]]:
     """Each row's level number (-1 if missing), and the levels that occur, in order."""
-    codes, found = pd.factorize(values)
+    codes, found = _factorize(values)
     if found.dtype.kind == "f":
         check_finite(np.asarray(found, dtype=float), values.name)
     if len(found) > most:
@@ -135,16 +147,17 @@ def levels_of(values: pd.Series, most: int, remedy: str) -> tuple[Array, list[An
             f"Column {values.name!r} has {len(found):,} levels, and the limit is {most:,}. {remedy}"
         )
     levels = [plain(level) for level in found.tolist()]
-    if isinstance(values.dtype, pd.CategoricalDtype) and values.cat.ordered:
-        order = np.argsort(found.codes).tolist()
-    else:
-        order = _natural_order(levels)
+    if isinstance(values.dtype, pd.CategoricalDtype) and values.dtype.ordered:
+        return codes, levels
+    order = _natural_order(levels)
     return renumber(codes, order, len(levels)), [levels[position] for position in order]
 
 
 def renumber(codes: Array, order: Iterable[int], count: int) -> Array:
     """Level numbers after the levels are put in `order`; those left out become -1."""
     positions = np.fromiter(order, int)
+    if np.array_equal(positions, np.arange(count)):
+        return codes
     new = np.full(count + 1, -1)
     new[positions] = np.arange(len(positions))
     return new[codes]
@@ -152,6 +165,6 @@ def renumber(codes: Array, order: Iterable[int], count: int) -> Array:
 
 def match_levels(values: pd.Series, levels: Iterable[Any]) -> Array:
     """Each row's position among known `levels`: -1 if missing, -2 if unseen."""
-    codes, found = pd.factorize(values)
+    codes, found = _factorize(values)
     known = {level: position for position, level in enumerate(levels)}
     return np.array([known.get(plain(level), -2) for level in found.tolist()] + [-1])[codes]

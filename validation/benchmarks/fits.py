@@ -45,7 +45,13 @@ def _with_r(
     found = []
     for peer, fitter in fitters.items():
         theirs, blas = _in_r(fitter, data, repeats)
-        check_close(f"{work}: the fit of {peer}", timed["lundstats"].answer, theirs.answer, rtol=1e-6, atol=1e-6)
+        check_close(
+            f"{work}: the fit of {peer}",
+            timed["lundstats"].answer,
+            theirs.answer,
+            rtol=1e-6,
+            atol=1e-6,
+        )
         pair = {"lundstats": timed["lundstats"], peer: theirs}
         found += [row | {"note": f"BLAS: {blas}"} for row in rows(work, pair, goals)]
     return found
@@ -57,7 +63,9 @@ def proportional_odds(n: int, repeats: int) -> list[dict[str, Any]]:
     timed = race(
         {
             "lundstats": lambda: _answer(ls.CumulativeLogit(y, x).fit()),
-            "OrderedModel": lambda: _answer(OrderedModel(y, x, distr="logit").fit(method="bfgs", disp=False)),
+            "OrderedModel": lambda: _answer(
+                OrderedModel(y, x, distr="logit").fit(method="bfgs", disp=False)
+            ),
         },
         repeats,
     )
@@ -71,8 +79,12 @@ def partial_proportional_odds(n: int, repeats: int) -> list[dict[str, Any]]:
     data = ordinal_data(n)
     y, x = data["y"], data.drop(columns="y")
     unequal = ["x1", "x2", "x3"]
-    timed = race({"lundstats": lambda: _answer(ls.CumulativeLogit(y, x, unequal=unequal).fit())}, repeats)
-    return _with_r("PPO", data, timed, {"ordinal::clm": "clm_nominal"}, {"ordinal::clm": 8}, repeats)
+    timed = race(
+        {"lundstats": lambda: _answer(ls.CumulativeLogit(y, x, unequal=unequal).fit())}, repeats
+    )
+    return _with_r(
+        "PPO", data, timed, {"ordinal::clm": "clm_nominal"}, {"ordinal::clm": 8}, repeats
+    )
 
 
 def generalized_logit(n: int, repeats: int) -> list[dict[str, Any]]:
@@ -89,9 +101,16 @@ def generalized_logit(n: int, repeats: int) -> list[dict[str, Any]]:
         return results.llf, np.ravel(results.bse)
 
     solver = LogisticRegression(C=np.inf, solver="newton-cholesky")
-    timed = race({"lundstats": ours, "MNLogit": mnlogit, "scikit-learn": lambda: solver.fit(x, y)}, repeats)
+    timed = race(
+        {"lundstats": ours, "MNLogit": mnlogit, "scikit-learn": lambda: solver.fit(x, y)}, repeats
+    )
     loglike, errors = timed["lundstats"].answer
     check_close("MNLogit's log-likelihood", loglike, timed["MNLogit"].answer[0], atol=1e-6)
     check_close("MNLogit's errors", errors, timed["MNLogit"].answer[1], rtol=1e-6)
-    check_close("scikit-learn's log-likelihood", loglike, -n * log_loss(y, solver.predict_proba(x)), rtol=1e-6)
+    check_close(
+        "scikit-learn's log-likelihood",
+        loglike,
+        -n * log_loss(y, solver.predict_proba(x)),
+        rtol=1e-6,
+    )
     return rows("Generalized logit", timed, {"MNLogit": 4, "scikit-learn": 1})

@@ -1,6 +1,7 @@
 """FSP, a simulation, binning and screening, beside what a user would otherwise run."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,22 +23,19 @@ _FINE_CLASSES = 20
 _PREDICTORS = 200
 
 
-def _standard(x: Any, powers: tuple[float, ...]) -> Any:
-    """A candidate's columns, made orthonormal so that the peer converges."""
-    columns = np.column_stack(power_columns(x, powers))
-    centred = columns - columns.mean(axis=0)
-    return centred @ np.linalg.inv(np.linalg.cholesky(centred.T @ centred / len(x))).T
+def _columns(x: Any, powers: tuple[float, ...]) -> Any:
+    return np.column_stack(power_columns(x, powers))
 
 
 def function_selection(n: int, repeats: int) -> list[dict[str, Any]]:
     data = binary_data(n)
     y, x = data["y"].to_numpy(), data["x"].to_numpy()
-    designs = [sm.add_constant(_standard(x, powers)) for powers in _CANDIDATES]
 
     def ours() -> Any:
         return np.sort(ls.fsp(data, "y", ["x"])["x"].candidates["deviance"])
 
     def peer() -> Any:
+        designs = (sm.add_constant(_columns(x, powers)) for powers in _CANDIDATES)
         return np.sort([-2 * sm.Logit(y, design).fit(disp=False).llf for design in designs])
 
     timed = race({"lundstats": ours, "44 Logit fits": peer}, repeats)
@@ -55,7 +53,7 @@ def replication(_: int, repeats: int) -> list[dict[str, Any]]:
     def peer() -> float:
         data = study.process(study.seed)
         x = data["X"].to_numpy(float)
-        models = (OrderedModel(data["Y"], _standard(x, p), distr="logit") for p in _CANDIDATES)
+        models = (OrderedModel(data["Y"], _columns(x, p), distr="logit") for p in _CANDIDATES)
         fits = [model.fit(method="bfgs", disp=False) for model in models]
         return 2 * (max(fit.llf for fit in fits) - fits[0].llnull)
 
@@ -67,28 +65,33 @@ def replication(_: int, repeats: int) -> list[dict[str, Any]]:
 
 
 def binning(n: int, repeats: int) -> list[dict[str, Any]]:
+    """Both on the same quantile classes, and then each on the classes of its defaults."""
     data, found = binary_data(n), []
-    for ours_method, their_method in (("quantile", "quantile"), ("tree", "cart")):
 
-        def ours(method: str = ours_method) -> float:
-            path = ls.bin_predictor(
-                data, "y", "x", criterion="iv", monotonic=True,
-                fine_classes=_FINE_CLASSES, classing=method,
-            )  # fmt: skip
-            return path.solution(path.table["iv_total"].idxmax()).table["iv"].sum()
+    def ours(**classing: Any) -> float:
+        path = ls.bin_predictor(data, "y", "x", criterion="iv", monotonic=True, **classing)
+        return path.solution(path.table["iv_total"].idxmax()).table["iv"].sum()
 
-        def peer(method: str = their_method) -> float:
-            bins = OptimalBinning(
-                prebinning_method=method, max_n_prebins=_FINE_CLASSES, monotonic_trend="auto_asc_desc"
-            ).fit(data["x"], data["y"])
-            return bins.binning_table.build().loc["Totals", "IV"]
+    def peer(**classing: Any) -> float:
+        bins = OptimalBinning(monotonic_trend="auto_asc_desc", **classing)
+        return bins.fit(data["x"], data["y"]).binning_table.build().loc["Totals", "IV"]
 
-        timed = race({"lundstats": ours, "optbinning": peer}, repeats)
+    same = {
+        "lundstats": partial(ours, fine_classes=_FINE_CLASSES),
+        "optbinning": partial(peer, prebinning_method="quantile", max_n_prebins=_FINE_CLASSES),
+    }
+    races: list[tuple[str, dict[str, Any], dict[str, float]]] = [
+        (f"Binning, {_FINE_CLASSES} quantiles", same, {"optbinning": 5}),
+        ("Binning, defaults", {"lundstats": ours, "optbinning": peer}, {}),
+    ]
+    for work, runners, goals in races:
+        timed = race(runners, repeats)
         mine, theirs = (t.answer for t in timed.values())
         if mine < theirs - 1e-9:
             raise DisagreementError(f"The IV is {mine} here, and {theirs} in optbinning.")
-        note = f"IV {mine:.5f} against {theirs:.5f}"
-        found += [row | {"note": note} for row in rows(f"Binning, {ours_method} classes", timed, {"optbinning": 5})]
+        found += [
+            r | {"note": f"IV {mine:.5f} against {theirs:.5f}"} for r in rows(work, timed, goals)
+        ]
     return found
 
 

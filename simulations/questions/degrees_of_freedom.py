@@ -1,0 +1,95 @@
+"""Which d.f. do the three steps have, for each model and number of levels?"""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from lundstats.measures.likelihood import chi2_pvalue
+from lundstats.plots.canvas import GREY, colour
+from simulations.intervals import tail_df_interval
+from simulations.questions.shared import (
+    Design,
+    by_cell,
+    dodge,
+    panels,
+    points,
+    share,
+    shared_legend,
+)
+from simulations.results import StudyResults
+from simulations.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The step whose null hypothesis each truth satisfies.
+_STEPS = {"null": "null", "linear": "linear", "log": "fp1"}
+_TARGETS: list[dict[str, Any]] = [
+    {"model": ["po"], "levels": [2]},
+    {"model": ["po", "ppo", "glogit"], "levels": [3, 4, 5]},
+]
+_SAMPLES: list[dict[str, Any]] = [
+    {"n": [500, 8000], "predictor": ["even", "skewed"]},
+    {"n": [500], "predictor": ["continuous"], "replications": [1000]},
+]
+
+
+def _summary(results: StudyResults) -> pd.DataFrame:
+    def row(part: pd.DataFrame) -> dict[str, Any]:
+        cell = part.iloc[0]
+        step = _STEPS[cell["truth"]]
+        values, df = part[f"statistic_{step}"].to_numpy(), int(cell[f"df_{step}"])
+        found = {"step": step, "nominal_df": df, "mean_df": values.mean()}
+        found |= dict(
+            zip(
+                ("tail_df", "tail_df_lower", "tail_df_upper"), tail_df_interval(values), strict=True
+            )
+        )
+        found |= share("size", chi2_pvalue(values, df) <= 0.05)
+        found |= share("size_one_less", chi2_pvalue(values, df - 1) <= 0.05)
+        disputed = step == "linear" and cell["model"] != "po"
+        rejected = chi2_pvalue(values, 2 * (cell["levels"] - 1)) <= 0.05
+        return found | share("size_2019", rejected if disputed else [])
+
+    return by_cell(results, row)
+
+
+def _figure(table: pd.DataFrame) -> "Figure":
+    figure, plots = panels(3, 1, 9, 8.5, sharex=True)
+    titles = ["Step 1: FP2 against null", "Step 2: FP2 against linear", "Step 3: FP2 against FP1"]
+    for ax, step, title in zip(plots, _STEPS.values(), titles, strict=True):
+        rows = table[table["step"] == step]
+        targets = rows.drop_duplicates(["model", "levels"])
+        at = np.arange(len(targets))
+        ax.hlines(
+            targets["nominal_df"], at - 0.42, at + 0.42, color="black", label="nominal (2021)"
+        )
+        rival = (2 * (targets["levels"] - 1)).where((targets["model"] != "po") & (step == "linear"))
+        ax.hlines(rival, at - 0.42, at + 0.42, color=GREY, ls=":", label="2(J-1) (2019)")
+        samples = rows.groupby(["n", "predictor"], sort=False)
+        for member, ((n, predictor), part) in enumerate(samples):
+            x = dodge(at, member, len(samples))
+            points(ax, x, part, "tail_df", color=colour(member), label=f"{predictor}, n = {n:,}")
+        ax.set(title=title, ylabel="d.f. that gives 5% size")
+        ax.locator_params(axis="y", integer=True)
+    names = [
+        f"{m}\nJ = {j}" if j > 2 else "binary"
+        for m, j in zip(targets["model"], targets["levels"], strict=True)
+    ]
+    plots[-1].set_xticks(at, names)
+    shared_legend(figure, 4)
+    return figure
+
+
+STUDY = Study(
+    "degrees-of-freedom",
+    Design(),
+    grid=[target | sample | {"truth": list(_STEPS)} for target in _TARGETS for sample in _SAMPLES],
+    replications=5000,
+    seed=1,
+    batch_size=250,
+    description="the d.f. of the three steps of the function selection procedure",
+    summary=_summary,
+    figure=_figure,
+)
