@@ -22,7 +22,7 @@ _HOMES = {
         "LundstatsWarning",
         "SeparationWarning",
     ],
-    "inputs.files": ["read_table"],
+    "inputs.files.reader": ["read_table"],
     "models.logit": ["CumulativeLogit", "GeneralizedLogit"],
     "models.results": ["LogitResults"],
     "models.hypotheses": ["ChiSquareTest"],
@@ -61,7 +61,7 @@ if TYPE_CHECKING:
     from lundstats.fractional.mfp import MFPResults as MFPResults
     from lundstats.fractional.mfp import mfp as mfp
     from lundstats.fractional.transform import FractionalPolynomials as FractionalPolynomials
-    from lundstats.inputs.files import read_table as read_table
+    from lundstats.inputs.files.reader import read_table as read_table
     from lundstats.models.effects import MarginalEffects as MarginalEffects
     from lundstats.models.effects import Prediction as Prediction
     from lundstats.models.hypotheses import ChiSquareTest as ChiSquareTest

@@ -1,7 +1,7 @@
 """Single columns: finding them, and reading them as numbers or as ordered levels."""
 
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from decimal import Decimal
 from typing import Any
 
@@ -35,13 +35,16 @@ def as_names(names: Names) -> list[Hashable]:
     return [names]
 
 
+def no_such_column(name: Hashable, known: Collection[Any]) -> InputError:
+    return InputError(
+        f"There is no column {name!r}.{suggestion(name, known)} The columns are {listing(known)}."
+    )
+
+
 def column(data: pd.DataFrame, name: Hashable) -> pd.Series:
     """The one column of that name."""
     if name not in data.columns:
-        raise InputError(
-            f"There is no column {name!r}.{suggestion(name, data.columns)} "
-            f"The columns are {listing(data.columns)}."
-        )
+        raise no_such_column(name, data.columns)
     values = data[name]
     if isinstance(values, pd.DataFrame):
         raise InputError(f"{values.shape[1]} columns are named {name!r}. Rename all but one.")

@@ -1,7 +1,7 @@
 """The numbers behind the plots of a fitted model."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -34,22 +34,30 @@ def slopes_by_split(results: "LogitResults", alpha: float) -> pd.DataFrame:
     )
 
 
-def over_predictor(results: "LogitResults", predictor: Hashable) -> Prediction:
-    """Predictions along one predictor, with the others at their median or commonest level."""
+def with_typical_others(results: "LogitResults", varying: pd.DataFrame) -> Prediction:
+    """Predictions as some columns vary, with the others at their median or commonest level."""
     model = results.model
-    data, rows, variables = model._data.used, model._data.rows, model._coding.coder.variables
-    check_choice("predictor", predictor, variables)
-    grid = variables[predictor]
-    if grid is None:
-        x = numbers(data[predictor])
-        grid = np.linspace(x.min(), x.max(), 200)
-    half = np.array([0.5])
-    typical = {
-        name: percentiles(numbers(data[name]), rows.weights, half)[0]
-        if levels is None
-        else pd.Series(rows.weights).groupby(data[name].to_numpy()).sum().idxmax()
-        for name, levels in variables.items()
-    }
-    frame = pd.DataFrame(typical | {predictor: grid}, index=pd.Index(grid, name=predictor))
+    data, rows, half = model._data.used, model._data.rows, np.array([0.5])
+    frame = varying.copy()
+    for name, levels in model._coding.coder.variables.items():
+        if name not in varying:
+            frame[name] = (
+                percentiles(numbers(data[name]), rows.weights, half)[0]
+                if levels is None
+                else pd.Series(rows.weights).groupby(data[name].to_numpy()).sum().idxmax()
+            )
     offset = None if rows.offset is None else percentiles(rows.offset, rows.weights, half)[0]
     return results.get_prediction(frame, offset=offset)
+
+
+def over_predictor(results: "LogitResults", predictor: Hashable) -> Prediction:
+    """Predictions along one predictor's range or levels."""
+    variables = results.model._coding.coder.variables
+    check_choice("predictor", predictor, variables)
+    grid: Any = variables[predictor]
+    if grid is None:
+        x = numbers(results.model._data.used[predictor])
+        grid = np.linspace(x.min(), x.max(), 200)
+    return with_typical_others(
+        results, pd.DataFrame({predictor: grid}, pd.Index(grid, name=predictor))
+    )

@@ -1,6 +1,6 @@
 """Choose a model's terms, and for each whether its slopes are equal."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -105,6 +105,7 @@ def select(
     stay: float = 0.05,
     force: Names = None,
     categorical: Names = None,
+    groups: Mapping[Hashable, Sequence[Hashable]] | None = None,
     validation: pd.DataFrame | float = 0.3,
     seed: int | None = None,
     penalty: float | Sequence[float] | None = None,
@@ -136,6 +137,8 @@ def select(
         Terms that are always in the model.
     categorical : list of str, optional
         Numeric columns to treat as categories.
+    groups : dict, optional
+        Terms made of several columns that move together, such as the two of an FP2.
     validation : DataFrame or float
         The rows for ``"validation"``, or the share of `data` to hold out from every fit.
     seed : int, optional
@@ -167,13 +170,22 @@ def select(
         raise InputError("penalty= belongs to method='lasso', and cannot be negative.")
     if isinstance(validation, pd.DataFrame) and criterion != "validation":
         raise InputError("validation= rows are used only with criterion='validation'.")
-    forced = as_names(force)
-    names = predictor_names(as_frame(data), predictors, target, weights)
+    forced, members = as_names(force), {n: as_names(own) for n, own in (groups or {}).items()}
+
+    def columns_of(chosen: Iterable[Hashable]) -> list[Hashable]:
+        return [name for term in chosen for name in members.get(term, [term])]
+
+    names = predictor_names(
+        as_frame(data),
+        None if predictors is None else columns_of(as_names(predictors)),
+        target,
+        weights,
+    )
     sample = read_sample(
-        data, target, names + forced + as_names(categorical),
+        data, target, names + columns_of([*forced, *members]) + as_names(categorical),
         model=model, weights=weights, order=order, descending=descending, base=base, complete=True,
     )  # fmt: skip
-    terms = Terms.of(sample, categorical, forced)
+    terms = Terms.of(sample, categorical, columns_of(forced)).grouped(members)
     x, frame, held = terms.x, terms.frame, None
     if isinstance(validation, pd.DataFrame):
         held = _held_out(validation, sample, terms, weights)
@@ -210,6 +222,7 @@ def select(
     steps = pd.DataFrame(records).rename_axis("step")
     steps["chosen"] = steps.index == position
     equal, unequal = space.named(state, EQUAL), space.named(state, UNEQUAL)
-    results = model_of(sample, frame[[n for n in frame if n in equal + unequal]], unequal).fit()
+    exog = frame[[name for name in frame if name in columns_of(equal + unequal)]]
+    results = model_of(sample, exog, columns_of(unequal)).fit()
     chosen_penalty = None if path is None else float(extras[position]["penalty"])
     return Selection(equal, unequal, results, steps, method, criterion, path, chosen_penalty)

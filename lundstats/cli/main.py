@@ -1,0 +1,64 @@
+"""The `lundstats` command. Nothing heavy is imported until a subcommand runs."""
+
+import sys
+import warnings
+from importlib.metadata import entry_points
+from typing import Any
+
+import click
+
+from lundstats import __version__
+from lundstats.cli import about, fit, steps
+from lundstats.errors import InputError, LundstatsWarning
+
+
+class _Commands(click.Group):
+    """Adds the entry-point group `lundstats.commands`, and turns trouble into plain messages."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [*self.commands, *sorted(entry_points(group="lundstats.commands").names)]
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        added = entry_points(group="lundstats.commands", name=name)
+        return self.commands.get(name) or next((point.load() for point in added), None)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        shown: set[str] = set()
+
+        def show(message: Warning | str, *_: Any, **__: Any) -> None:
+            if str(message) not in shown:
+                shown.add(str(message))
+                click.echo(f"Warning: {message}", err=True)
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", LundstatsWarning)
+            warnings.showwarning = show
+            try:
+                return super().invoke(ctx)
+            except InputError as error:
+                raise click.ClickException(str(error)) from error
+            except OSError as error:
+                if error.filename is None:
+                    raise
+                raise click.ClickException(f"{error.filename}: {error.strerror}.") from error
+
+
+@click.group(
+    cls=_Commands,
+    commands=[fit.fit, *steps.COMMANDS, about.datasets, about.cite],
+    context_settings={
+        "help_option_names": ["-h", "--help"],
+        "show_default": True,
+        "max_content_width": 100,
+    },
+)
+@click.version_option(__version__, prog_name="lundstats")
+def main() -> None:
+    """Logistic models for binary, ordered and unordered targets.
+
+    FILE is delimited text, xlsx, sas7bdat, xpt, dta, sav or parquet, or dataset:NAME for a data
+    set of the papers. Results go to standard output, and notes and warnings to standard error.
+    """
+    if hasattr(sys.stdout, "reconfigure"):
+        # A label that the terminal's encoding lacks must not lose the result.
+        sys.stdout.reconfigure(errors="backslashreplace")

@@ -1,0 +1,95 @@
+"""The options that every command on a data file shares."""
+
+import csv
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import click
+
+
+class _List(click.ParamType):
+    """Comma-separated values. One that contains a comma goes in double quotes."""
+
+    name = "A,B"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[str]:
+        if not isinstance(value, str):
+            return value
+        items = next(csv.reader([value.replace("\n", " ")], skipinitialspace=True), [])
+        return [item.strip() for item in items if item.strip()]
+
+
+def list_option(*names: str, help: str) -> Callable[[Any], Any]:
+    """A list that may also be given in several parts; None if it is absent."""
+    return click.option(
+        *names, type=_List(), multiple=True, help=help,
+        callback=lambda ctx, param, parts: [item for part in parts for item in part] or None,
+    )  # fmt: skip
+
+
+def choice_option(name: str, choices: str, help: str, **options: Any) -> Callable[[Any], Any]:
+    """One of the space-separated `choices`; by default the first."""
+    words = choices.split()
+    return click.option(
+        name, type=click.Choice(words), help=help, **{"default": words[0], **options}
+    )
+
+
+_DATA = [
+    click.argument("file"),
+    click.option("--target", required=True, help="The column to model."),
+    list_option("--predictors", "--predictor", "predictors", help="By default, all other columns."),
+    choice_option(
+        "--model",
+        "po ppo glogit",
+        "Proportional odds (the default), partial proportional odds, or generalized logit.",
+        default=None,
+    ),
+    list_option("--order", help="The target's levels, from lowest to highest."),
+    click.option("--base", help="The base level of a generalized logit."),
+    click.option(
+        "--descending/--ascending",
+        default=None,
+        help="The direction to model. Two levels descend, and more ascend.",
+    ),
+    click.option("--weights", help="A column of frequencies."),
+    list_option("--categorical", help="Numeric columns to treat as categories."),
+]
+_READING = [
+    click.option("--encoding", help="Reading: the text's encoding."),
+    click.option("--delimiter", help="Reading: one character, tab or space."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="Reading: the decimal mark."),
+    click.option("--header-row", type=int, help="Reading: the row of column names, from 1."),
+    click.option("--sheet", help="Reading: the workbook's sheet."),
+    list_option("--na-values", help="Reading: more cells that mean missing."),
+    click.option("--keep-na", is_flag=True, help="Reading: NA and its like are labels."),
+    list_option("--text", help="Reading: columns that are labels."),
+    choice_option(
+        "--case", "merge keep", "Reading: labels that differ only in case.", default=None
+    ),
+    click.option("--date-format", help="Reading: such as %d/%m/%Y."),
+]
+
+
+def data_command(function: Callable[..., None]) -> click.Command:
+    """Make a command whose function is given a `Request`, and then its own options."""
+
+    @wraps(function)
+    def run(**given: Any) -> None:
+        from lundstats.cli.request import Request
+
+        shared = {parameter.name: given.pop(str(parameter.name)) for parameter in first}
+        reading = {parameter.name: given.pop(str(parameter.name)) for parameter in last}
+        function(Request(**shared, reading=reading), **given)
+
+    def parameters(decorators: list[Any]) -> list[click.Parameter]:
+        holder = click.Command(None)
+        for decorate in decorators:
+            decorate(holder)
+        return holder.params
+
+    first, last = parameters(_DATA), parameters(_READING)
+    command = click.command(function.__name__.removesuffix("_"))(run)
+    command.params = [*first, *command.params, *last]
+    return command

@@ -1,0 +1,61 @@
+"""How commands print and save their results."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from lundstats._storage import write_atomic
+from lundstats.errors import InputError
+from lundstats.plots.canvas import new_figure
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NEW_FILE = click.Path(dir_okay=False, path_type=Path)
+format_option = click.option(
+    "--format", "form", type=click.Choice(["text", "csv", "json", "latex"]), default="text",
+    help="How to print the result.",
+)  # fmt: skip
+jobs_option = click.option("--jobs", "n_jobs", default=1, help="Workers; -1 for every core.")
+plot_option = click.option(
+    "--plot", type=NEW_FILE, help="Also draw the result, as PNG, PDF or SVG."
+)
+
+
+def note(message: str) -> None:
+    click.echo(message, err=True)
+
+
+def emit(table: "pd.DataFrame", form: str, text: Any = None) -> None:
+    """Print a table, or in text format the fuller `text` if there is one."""
+    from lundstats._export import RENDERERS
+
+    click.echo(str(text) if form == "text" and text is not None else RENDERERS[form](table))
+
+
+def check_outputs(source: str, *paths: Path | None) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace the data."""
+    for path in filter(None, paths):
+        if not path.parent.is_dir():
+            raise InputError(f"The folder of {path} does not exist. Create it first.")
+        if path.exists() and Path(source).exists() and path.samefile(source):
+            raise InputError(f"{path} is the data file. Choose another name for the output.")
+
+
+def save_plots(path: Path | None, plots: list[Callable[..., Any]]) -> None:
+    """Draw each plot on its own row of one figure."""
+    from io import BytesIO
+
+    if path is None:
+        return
+    kind = path.suffix.lower().lstrip(".")
+    if kind not in ("png", "pdf", "svg") or not 0 < len(plots) <= 40:
+        raise InputError("--plot needs a .png, .pdf or .svg file, and 1 to 40 results to draw.")
+    figure, buffer = new_figure(8, 4.2 * len(plots)), BytesIO()
+    for plot, ax in zip(plots, figure.subplots(len(plots), squeeze=False).flat, strict=True):
+        plot(ax=ax)
+    figure.savefig(buffer, format=kind, dpi=120)
+    write_atomic(path, buffer.getvalue())
+    note(f"Wrote {path}.")

@@ -1,0 +1,69 @@
+"""`lundstats simulate`."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+import simulations
+from lundstats.cli.options import choice_option
+from lundstats.cli.output import emit, format_option, note
+from lundstats.errors import InputError
+
+
+@click.command()
+@click.argument("study", required=False)
+@click.option(
+    "--replications", type=click.IntRange(1), help="In each cell; by default the study's."
+)
+@click.option("--seed", type=click.IntRange(0), help="By default the study's.")
+@click.option("--jobs", default=-1, help="Worker processes; -1 for every core.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="A folder for the results. The same command resumes from it.",
+)
+@choice_option(
+    "--table",
+    "summary rates effective_df forms means failures replications",
+    "Print only this table.",
+    default=None,
+)
+@format_option
+def simulate(
+    study: str | None, replications: int | None, seed: int | None, jobs: int, scheduler: str | None,
+    out: Path | None, table: str | None, form: str,
+) -> None:  # fmt: skip
+    """Run a simulation study: a name, or a .toml file.
+
+    Without STUDY, list the named studies.
+    """
+    if study is None:
+        import pandas as pd
+
+        about = {
+            name: simulations.get_study(name).description for name in simulations.study_names()
+        }
+        emit(pd.Series(about, name="description").rename_axis("study").to_frame(), form)
+        return
+    from_file = study.lower().endswith(".toml")
+    plan = simulations.read_study(study) if from_file else simulations.get_study(study)
+    plan = plan if replications is None else plan.resized(replications)
+    plan = plan if seed is None else replace(plan, seed=seed)
+    if table == "summary" and plan.summary is None:
+        raise InputError(f"{plan.name} has no summary table. Try --table rates.")
+    try:
+        results = simulations.run(plan, n_jobs=jobs, out=out, scheduler=scheduler, progress=True)
+    except KeyboardInterrupt:
+        note(
+            "Stopped. The same command resumes."
+            if out
+            else "Stopped. --out keeps finished batches."
+        )
+        raise SystemExit(130) from None
+    if table or form != "text":
+        note(results._describe())
+    emit(getattr(results, table or results._main_table), form, None if table else results)
+    if out:
+        note(f"Wrote {out}.")
