@@ -248,6 +248,7 @@ def mfp(request: "Request", save: Path | None, form: str, **options: Any) -> Non
     "By default pvalue, or sbc for best_subset and lasso.",
     default=None,
 )
+@click.option("--choose-slopes/--all-unequal", default=True, help="For ppo and glogit.")
 @click.option("--enter", default=0.05, help="The significance level to enter.")
 @click.option("--stay", default=0.05, help="The significance level to stay.")
 @click.option("--validation", default=0.3, help="The share of rows that validation holds out.")

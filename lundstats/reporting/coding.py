@@ -96,8 +96,10 @@ class Coding:
                 bins = self.binnings[name]
                 numbers = bins.transform(data, "bin", unseen="missing").iloc[:, 0]
                 labels = [
-                    f"{number}: {label[:30]}" for number, label in bins.table["label"].items()
+                    label if len(label) <= 30 else f"{label[:20]}... (bin {number})"
+                    for number, label in bins.table["label"].items()
                 ]
+                labels = labels if len(set(labels)) == len(labels) else list(bins.table.index)
                 columns[name] = pd.Categorical.from_codes(
                     numbers.fillna(0).to_numpy(int) - 1, labels, ordered=True
                 )

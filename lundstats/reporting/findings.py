@@ -44,7 +44,7 @@ def _held_out(report: "Report") -> list[str]:
 
 def _slopes(report: "Report") -> list[str]:
     sentences, test = [], report.proportional_odds
-    if report.selection and report.selection.unequal:
+    if report.selection and report.selection.unequal and report._settings["model"] == "ppo":
         names = _joined([str(name) for name in report.selection.unequal])
         sentences.append(f"The slopes of {names} differ between the equations.")
     if report.results.active_constraints:

@@ -129,7 +129,14 @@ def _analyse(
         coded[target], coded[weight] = rows[target].array, train.weights
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", CrossingWarning)
-            selection = select(coded, target, groups=coding.terms, criterion="sbc", **options)
+            selection = select(
+                coded,
+                target,
+                groups=coding.terms,
+                criterion="sbc",
+                choose_slopes=sample.target.ordinal,
+                **options,
+            )
         results = selection.results
         results = results.model.fit(noncrossing=True) if results.crossing_rows else results
     else:
@@ -181,7 +188,8 @@ def report(
 
     Every step uses the training rows only. A predictor passes the screen at 5%. One with labels,
     at most 16 values or many missing values is binned, and the others go through the function
-    selection procedure. Stepwise selection by SBC then chooses the terms and their slopes.
+    selection procedure. Stepwise selection by SBC then chooses the terms, and with ``"ppo"``
+    their slopes.
 
     Parameters
     ----------

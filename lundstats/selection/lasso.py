@@ -34,9 +34,11 @@ def lasso_path(space: Space, penalties: Array | None) -> tuple[pd.DataFrame, lis
         slopes = np.zeros((len(x), 1 + len(chosen)))
         slopes[:, 1 + np.searchsorted(chosen, columns)] = whitening = np.linalg.inv(root)
         slopes[:, 0] = -whitening @ (x @ weights / weights.sum())
-        for kind in range(EQUAL, space.highest[term] + 1):
+        kinds = [kind for kind in space.options[term] if kind != OUT]
+        for kind in kinds:
+            pattern = patterns[kind] if EQUAL in kinds else np.vstack(list(patterns.values()))
             units.append(
-                np.einsum("pk,sc->pskc", patterns[kind], slopes).reshape(-1, count, 1 + len(chosen))
+                np.einsum("pk,sc->pskc", pattern, slopes).reshape(-1, count, 1 + len(chosen))
             )
             owners.append((term, kind))
             costs.append(

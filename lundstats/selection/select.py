@@ -18,7 +18,7 @@ from lundstats.models.results import LogitResults
 from lundstats.models.terms import Terms
 from lundstats.plots import draw
 from lundstats.selection.lasso import lasso_path
-from lundstats.selection.space import EQUAL, UNEQUAL, Space
+from lundstats.selection.space import EQUAL, UNEQUAL, Space, slope_kinds
 from lundstats.selection.stepwise import stepwise
 from lundstats.selection.subsets import best_subsets
 
@@ -106,6 +106,7 @@ def select(
     force: Names = None,
     categorical: Names = None,
     groups: Mapping[Hashable, Sequence[Hashable]] | None = None,
+    choose_slopes: bool = True,
     validation: pd.DataFrame | float = 0.3,
     seed: int | None = None,
     penalty: float | Sequence[float] | None = None,
@@ -139,6 +140,8 @@ def select(
         Numeric columns to treat as categories.
     groups : dict, optional
         Terms made of several columns that move together, such as the two of an FP2.
+    choose_slopes : bool
+        With False, a term of ``"ppo"`` or ``"glogit"`` is either out or in with unequal slopes.
     validation : DataFrame or float
         The rows for ``"validation"``, or the share of `data` to hold out from every fit.
     seed : int, optional
@@ -196,7 +199,7 @@ def select(
         )
         rows = train.usable[sample.usable]
         sample, x, frame = train, x[:, rows], frame[rows]
-    space = Space(sample, terms, x, forced, model, held)
+    space = Space(sample, terms, x, forced, slope_kinds(model, choose_slopes, sample), held)
 
     path, extras = None, []
     if method in _WALKS:

@@ -35,6 +35,13 @@ class Fitted:
     row: dict[str, Any]
 
 
+def slope_kinds(model: str, choose: bool, sample: Sample) -> tuple[int, ...]:
+    """The ways in which a term may be in the model."""
+    if model == "po" or len(sample.target.levels) == 2:
+        return (EQUAL,)
+    return (EQUAL, UNEQUAL) if choose else (UNEQUAL,)
+
+
 class Space:
     """Terms that are out, or in with equal or unequal slopes, between `lowest` and `highest`."""
 
@@ -44,16 +51,16 @@ class Space:
         terms: Terms,
         x: Array,
         forced: list[Hashable],
-        model: str,
+        kinds: tuple[int, ...],
         held: Rows | None,
     ) -> None:
         self.sample, self.x, self.held = sample, x, held
         self.names, self.columns = list(terms.columns), list(terms.columns.values())
         self.labels = terms.coder.names
         self.equations = len(sample.target.levels) - 1
-        self.lowest: State = tuple(EQUAL if name in forced else OUT for name in self.names)
-        top = UNEQUAL if model != "po" and self.equations > 1 else EQUAL
-        self.highest: State = (top,) * len(self.names)
+        self.options = [kinds if name in forced else (OUT, *kinds) for name in self.names]
+        self.lowest: State = tuple(own[0] for own in self.options)
+        self.highest: State = tuple(own[-1] for own in self.options)
         self._fits: dict[State, Fitted] = {}
 
     def size(self, state: State) -> int:
@@ -95,10 +102,9 @@ class Space:
     def moves(self, state: State, up: bool) -> Iterator[Move]:
         """Every change of one term towards a larger, or a smaller, model."""
         for term, own in enumerate(state):
-            for new in (
-                range(own + 1, self.highest[term] + 1) if up else range(self.lowest[term], own)
-            ):
-                yield Move(term, state, (*state[:term], new, *state[term + 1 :]))
+            for new in self.options[term]:
+                if new != own and (new > own) == up:
+                    yield Move(term, state, (*state[:term], new, *state[term + 1 :]))
 
     def score_to_enter(self, move: Move) -> float:
         """As in PROC LOGISTIC: the expected information with equal slopes, else the observed."""

@@ -14,7 +14,7 @@ def best_subsets(space: Space) -> list[State]:
     The best model by AIC or SBC is among them. A branch is cut when even its largest model fits
     no better than a known model that is no larger than its smallest.
     """
-    models = prod(high - low + 1 for low, high in zip(space.lowest, space.highest, strict=True))
+    models = prod(map(len, space.options))
     if models > MAX_MODELS:
         raise InputError(
             f"Best subsets would search {models:,} models, and the limit is {MAX_MODELS:,} (16 "
@@ -37,7 +37,7 @@ def best_subsets(space: Space) -> list[State]:
         ):
             return
         term = undecided[0]
-        for own in range(state[term], space.lowest[term] - 1, -1):
+        for own in reversed(space.options[term]):
             visit(changed(state, [term], (own,) * len(state)), undecided[1:])
 
     # Deciding the strongest terms first lets the bound cut every branch without them.

@@ -39,7 +39,9 @@ def decode(content: bytes, encoding: str | None) -> str:
         try:
             text = content.decode(encoding or "utf-8")
         except UnicodeDecodeError:
-            if encoding or 0 in content.rstrip(b"\0"):
+            # Valid accents beside invalid bytes mean damaged UTF-8, not another encoding.
+            mixed = re.search(r"[\xc0-\xff]", content.decode("utf-8", "ignore"))
+            if encoding or mixed or 0 in content.rstrip(b"\0"):
                 raise
             text = content.decode("cp1252")
             sample = re.findall(r"\w*[^\x00-\x7f]\w*", text)[0]

@@ -1,0 +1,86 @@
+"""`python -m validation.benchmarks`."""
+
+import platform
+import subprocess
+import sys
+from functools import partial
+from importlib.metadata import version
+
+import click
+import pandas as pd
+from joblib import cpu_count
+
+from lundstats.cli.output import emit, format_option, note
+from validation.benchmarks.timing import DisagreementError, race
+
+try:
+    from validation.benchmarks import fits, steps
+    from validation.benchmarks.scale import scale
+except ModuleNotFoundError as error:
+    sys.exit(f"The benchmarks need {error.name}. Install lundstats' extra 'bench'.")
+
+_RACES = {
+    "po": fits.proportional_odds,
+    "ppo": fits.partial_proportional_odds,
+    "glogit": fits.generalized_logit,
+    "fsp": steps.function_selection,
+    "replication": steps.replication,
+    "binning": steps.binning,
+    "categorical": steps.categorical_screen,
+    "continuous": steps.continuous_screen,
+}
+
+
+def _commands(repeats: int) -> list[dict[str, object]]:
+    def run(argument: str) -> None:
+        subprocess.run(
+            [sys.executable, "-m", "lundstats", argument], check=True, capture_output=True
+        )
+
+    timed = race(
+        {argument: partial(run, argument) for argument in ("reproduce", "--help")}, repeats
+    )
+    limits = {"reproduce": 60.0, "--help": 1.0}
+    return [
+        {"measure": f"lundstats {a}, seconds", "value": t.seconds, "at_most": limits[a]}
+        for a, t in timed.items()
+    ]
+
+
+@click.command(context_settings={"show_default": True})
+@click.argument("only", nargs=-1, type=click.Choice([*_RACES, "scale"]))
+@click.option("--rows", default=100_000, type=click.IntRange(2000), help="The rows of the data.")
+@click.option(
+    "--repeats", default=5, type=click.IntRange(1), help="The timed runs behind each median."
+)
+@format_option
+def main(only: tuple[str, ...], rows: int, repeats: int, form: str) -> None:
+    """Time lundstats beside its peers, after checking that their answers agree."""
+    packages = (
+        "lundstats",
+        "numpy",
+        "pandas",
+        "scipy",
+        "statsmodels",
+        "scikit-learn",
+        "optbinning",
+    )
+    note(f"{platform.machine()}, {cpu_count()} cores, Python {platform.python_version()}")
+    note(", ".join(f"{name} {version(name)}" for name in packages))
+    found = []
+    for name, run in _RACES.items():
+        if name in (only or _RACES):
+            note(f"Timing {name}.")
+            try:
+                found += run(rows, repeats)
+            except DisagreementError as error:
+                raise click.ClickException(str(error)) from error
+    if found:
+        emit(pd.DataFrame(found), form)
+    if not only or "scale" in only:
+        note("Measuring scale.")
+        emit(pd.DataFrame(scale(rows, repeats) + _commands(min(repeats, 3))), form)
+
+
+if __name__ == "__main__":
+    main()
