@@ -33,7 +33,7 @@ vglm_answer <- function(data, terms, family, start = NULL) {
   offsets <- matrix(data$shift, nrow(data), nlevels(data$y) - 1)
   fit <- do.call(vglm, list(
     reformulate(terms, "y"), family, data = data, weights = data$w, offset = offsets,
-    mustart = start,
+    etastart = start,
     control = vglm.control(epsilon = 1e-11, criterion = "coefficients", maxit = 500)
   ))
   # logLik(fit) can include multinomial constants, so the sum is taken from the probabilities.
@@ -119,8 +119,9 @@ run_case <- function(case, data) {
   free <- fit_clm(data, NULL, terms)
   found[["clm nominal, not parallel"]] <- clm_answer(free, data)
   # vglm cannot follow crossing curves, and from its own start it can step into them and stall.
-  start <- predict(free, data[names(data) != "y"], type = "prob")$fit
-  if (all(start > 0)) {
+  shares <- predict(free, data[names(data) != "y"], type = "prob")$fit
+  if (all(shares > 0)) {
+    start <- qlogis(t(apply(shares[, -ncol(shares)], 1, cumsum)))
     found[["vglm cumulative, not parallel"]] <- vglm_answer(data, terms, cumulative(), start)
   }
   found
