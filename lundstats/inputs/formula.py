@@ -27,13 +27,13 @@ def _names(expression: str) -> list[str]:
 
 
 @contextmanager
-def _explained(formula: str, data: pd.DataFrame) -> Iterator[None]:
+def _explained(formula: str, columns: list[Hashable]) -> Iterator[None]:
     try:
         with np.errstate(divide="ignore", invalid="ignore"):
             yield
     except (FormulaicError, SyntaxError) as error:
         unknown = re.search(r"`([^`]+)` is not present|name '([^']+)' is not defined", str(error))
-        hint = suggestion(unknown[1] or unknown[2], data.columns) if unknown else ""
+        hint = suggestion(unknown[1] or unknown[2], columns) if unknown else ""
         raise InputError(
             f"The formula {formula!r} cannot be used: {error}{hint} Put a name with spaces or "
             "symbols in backticks."
@@ -44,8 +44,8 @@ class FormulaCoder:
     """The right side of a formula. It always has intercepts, so `0 +` changes nothing."""
 
     def __init__(self, formula: str, data: pd.DataFrame, scope: Mapping[str, Any]) -> None:
-        self.formula = formula
-        with _explained(formula, data):
+        self.formula, self._columns = formula, list(data)
+        with _explained(formula, self._columns):
             parsed = Formula(formula, _context={"__formulaic_variables_available__": list(data)})
         if len(getattr(parsed, "lhs", ())) != 1 or len(next(iter(parsed.lhs)).factors) != 1:
             raise InputError(f"The formula {formula!r} needs one target on the left: 'y ~ x'.")
@@ -75,7 +75,7 @@ class FormulaCoder:
             return column(data, wrapped[1] or wrapped[2])
         if self._left in data or "(" not in self._left:
             return column(data, self._left)
-        with _explained(self.formula, data):
+        with _explained(self.formula, self._columns):
             left = model_matrix(f"0 + {self._left}", data, context=self._scope, na_action="ignore")
         if left.shape[1] != 1:
             raise InputError(f"The target {self._left!r} must be one column. Compute it first.")
@@ -91,7 +91,7 @@ class FormulaCoder:
                 self._wrapped.add(name)
             if name in self._wrapped or not is_numeric(values):
                 self.variables[name] = category_levels(values)
-        with _explained(self.formula, data):
+        with _explained(self.formula, self._columns):
             matrix = model_matrix(self._right, self._typed(data), context=self._scope)
         self._spec = matrix.model_spec
         self.names = list(self._spec.column_names[1:])
@@ -121,7 +121,7 @@ class FormulaCoder:
             complete &= column(data, name).notna().to_numpy()
         x = np.full((len(self.names), len(data)), np.nan)
         if complete.any():
-            with _explained(self.formula, data):
+            with _explained(self.formula, self._columns):
                 typed = self._typed(data[complete])
                 matrix = self._spec.get_model_matrix(typed, context=self._scope)
             x[:, np.flatnonzero(complete)[matrix.index]] = matrix.to_numpy(float).T[1:]

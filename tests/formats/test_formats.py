@@ -1,0 +1,74 @@
+"""Every released format version has a sample here, which must open for good. Never rewrite one."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import lundstats as ls
+import simulations
+from lundstats._storage import write_atomic
+
+HERE = Path(__file__).parent
+
+
+def test_binning_version_1_with_intervals():
+    bins = ls.Binning.from_json((HERE / "binning-intervals-v1.json").read_text())
+    assert list(bins.table["label"]) == ["(-inf, 22]", "(22, 30]", "(30, inf)", "-9", "(missing)"]
+    assert list(bins.transform(pd.Series([22, 22.5, 99, -9, np.nan]), "bin")["age_bin"]) == [
+        1,
+        2,
+        3,
+        4,
+        5,
+    ]
+    assert bins.table["count"].sum() == 180
+
+
+def test_binning_version_1_with_levels():
+    bins = ls.Binning.from_json((HERE / "binning-levels-v1.json").read_text())
+    assert bins.groups[0] == ["15to19", "23to24"]
+    assert_allclose(bins.transform(pd.Series(["20to22"])), [[-1.065822466, -0.072570693]])
+
+
+def test_fractional_polynomials_version_1():
+    saved = ls.FractionalPolynomials.from_json(
+        (HERE / "fractional-polynomials-v1.json").read_text()
+    )
+    found = saved.transform({"age": 3, "income": -2, "region": "north"})
+    assert found.iloc[0].to_dict() == pytest.approx(
+        {"age^-2": 1 / 16, "age^-2*log(age)": np.log(4) / 16, "income": -2, "region": "north"}
+    )
+
+
+def test_simulation_version_1():
+    results = simulations.load_results(HERE / "simulation-v1")
+    assert (results.record["design"]["seed"], len(results.replications)) == (11, 12)
+    for name in ("rates", "forms", "effective_df"):
+        written = pd.read_csv(HERE / "simulation-v1" / f"{name}.csv", keep_default_na=False)
+        pd.testing.assert_frame_equal(
+            getattr(results, name)[list(written)], written, check_dtype=False
+        )
+
+
+def test_other_kinds_later_versions_and_damage_are_explained():
+    text = (HERE / "binning-levels-v1.json").read_text()
+    with pytest.raises(ls.InputError, match="not a saved fractional"):
+        ls.FractionalPolynomials.from_json(text)
+    for changed, message in (({"format_version": 99}, "Upgrade"), ({"bins": [{}]}, "damaged")):
+        with pytest.raises(ls.InputError, match=message):
+            ls.Binning.from_json(json.dumps(json.loads(text) | changed))
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    write_atomic(tmp_path / "a.json", "old")
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(OSError, match="a.json"):
+        write_atomic(tmp_path / "a.json", "new")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

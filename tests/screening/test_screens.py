@@ -1,0 +1,87 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import lundstats as ls
+from tests.data import as_rows, build, simulated
+
+
+def test_the_ranking_survives_underflow():
+    rng = np.random.default_rng(0)
+    y = rng.integers(2, size=60_000)
+    data = pd.DataFrame(
+        {"y": y, **{f"x{flip}": y ^ (rng.random(len(y)) < flip / 10) for flip in (3, 1, 2)}}
+    )
+    table = ls.screen_categorical(data, "y")
+    assert (table["pvalue"] == 0).all()
+    assert list(table.index) == ["x1", "x2", "x3"]
+    assert list(ls.screen_continuous(data, "y", best_only=True).index.unique(0)) == [
+        "x1",
+        "x2",
+        "x3",
+    ]
+
+
+def test_model_c_is_that_of_the_fitted_saturated_model(data):
+    fit = ls.CumulativeLogit(data["y"], data[["g"]], unequal=True).fit()
+    assert ls.screen_categorical(data, "y", ["g"]).loc["g", "model_c"] == pytest.approx(
+        fit.association()["c"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("missing", "nobs", "levels"),
+    [("drop", [450, 500], 3), ("complete", [450, 450], 3), ("level", [500, 500], 4)],
+)
+def test_missing_values_follow_the_chosen_rule(data, missing, nobs, levels):
+    data.loc[:49, "g"] = None
+    table = ls.screen_categorical(data, "y", ["g", "w"], missing=missing, sort=None)
+    assert (list(table["nobs"]), table.loc["g", "levels"]) == (nobs, levels)
+
+
+def test_an_identifier_gets_a_note():
+    data = pd.DataFrame({"y": np.arange(100_000) % 2, "id": np.arange(100_000)})
+    assert "100,000 levels" in ls.screen_categorical(data, "y").loc["id", "note"]
+
+
+def test_a_zero_cell_is_replaced_and_noted():
+    row = ls.screen_splits(as_rows([[0, 4], [6, 6]]), "y", ["x"], weights="w", zero_adjust=2).iloc[
+        0
+    ]
+    assert row["iv"] == pytest.approx(
+        (0.4 - 0.25) * np.log(0.4 / 0.25) + (0.6 - 0.75) * np.log(0.6 / 0.75)
+    )
+    assert (row["strength"], row["note"]) == ("medium", "1 zero cell(s) counted as 2.")
+
+
+def test_the_bootstrap_screen_has_its_size_and_ignores_the_workers():
+    data = as_rows([[1e6, 2e6, 1e6], [2e6, 4e6, 2e6]]).assign(copy=lambda d: d["x"])
+    one, two = (
+        ls.screen_bootstrap(data, "y", weights="w", samples=4000, seed=1, n_jobs=n) for n in (1, 2)
+    )
+    pd.testing.assert_frame_equal(one, two)
+    assert_allclose(
+        one.loc["x", ["share_significant", "pvalue_mean", "pvalue_sd"]].astype(float),
+        [0.15, 0.5, 12**-0.5],
+        atol=0.02,
+    )
+
+
+@pytest.mark.parametrize("levels", [2, 4])
+def test_the_continuous_screen_is_the_one_way_analysis_of_variance(levels):
+    data = simulated(levels=levels, n=20_000)
+    table = ls.screen_continuous(data, "y", ["x"], wald=True).loc["x"]
+    x = data["x"] + 1 - data["x"].min()
+    for name, values in {
+        "log(x)": np.log(x),
+        "x^-2": x**-2,
+        "(x-p50)^2": (x - x.median()) ** 2,
+    }.items():
+        expected = stats.f_oneway(*(part for _, part in values.groupby(data["y"])))
+        assert table.loc[name, "chi2"] == pytest.approx((levels - 1) * expected.statistic)
+        assert table.loc[name, "pvalue"] == pytest.approx(expected.pvalue, rel=1e-6, abs=0)
+        wald = build("glogit", data.assign(x=values), ("x",)).fit().type3().loc["x", "statistic"]
+        assert table.loc[name, "wald_chi2"] == pytest.approx(wald)
+    assert list(table["best"]) == [True] + [False] * 10

@@ -1,0 +1,55 @@
+import copy
+
+import pytest
+
+from validation.benchmarks.timing import DisagreementError, check_close
+from validation.peers.cases import cases
+from validation.peers.r_session import stored_results
+from validation.peers.with_published import compare_with_brant_and_mfp2
+from validation.peers.with_r import compare_with_r
+from validation.peers.with_statsmodels import compare_with_statsmodels
+
+R = stored_results()
+
+
+def too_large(differences):
+    found = list(differences)
+    assert found
+    return [difference for difference in found if not difference.size <= difference.tolerance]
+
+
+@pytest.mark.parametrize("case", cases(), ids=lambda case: case.name)
+def test_r(case):
+    assert not too_large(compare_with_r(case, R))
+
+
+def test_statsmodels():
+    assert not too_large(compare_with_statsmodels())
+
+
+def test_brant_and_mfp2():
+    assert not too_large(compare_with_brant_and_mfp2())
+
+
+def test_a_perturbed_or_missing_r_result_is_caught():
+    results, case = copy.deepcopy(R), cases()[3]
+    results["cases"][case.name]["clm"]["coefficients"]["age"] += 2e-5
+    del results["cases"][case.name]["polr"]["errors"]["age"]
+    assert [(d.peer, d.quantity) for d in too_large(compare_with_r(case, results))] == [
+        ("clm", "coefficients"),
+        ("polr", "errors"),
+    ]
+
+
+def test_a_benchmark_refuses_to_time_another_answer():
+    with pytest.raises(DisagreementError):
+        check_close("The fit", 1.0, 1.1, rtol=1e-6)
+
+
+@pytest.mark.parametrize("race", ["generalized_logit", "function_selection", "binning"])
+def test_benchmarks_run_and_agree_on_small_data(race):
+    pytest.importorskip("optbinning")
+    from validation.benchmarks import fits, steps
+
+    rows = (getattr(fits, race, None) or getattr(steps, race))(4000, 1)
+    assert {"peer", "ratio"} <= set(rows[0])
