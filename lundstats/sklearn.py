@@ -11,6 +11,7 @@ try:
     from sklearn.utils.multiclass import check_classification_targets
     from sklearn.utils.validation import (
         _check_sample_weight,
+        assert_all_finite,
         check_array,
         check_consistent_length,
         check_is_fitted,
@@ -66,6 +67,7 @@ class _OnFrames(BaseEstimator):
             )
         frame, labels = self._frame(X, reset=True), column_or_1d(y, warn=True)
         check_consistent_length(frame, labels)
+        assert_all_finite(labels, input_name="y")
         check_classification_targets(labels)
         weights = _check_sample_weight(sample_weight, frame, ensure_non_negative=True)
         if len(np.unique(labels[weights > 0])) < 2:
@@ -129,7 +131,7 @@ class WOEEncoder(TransformerMixin, _OnFrames):
         del options["unseen"]
         binnings = {}
         for name, values in frame.items():
-            own = {
+            own: dict[str, Any] = {
                 "special": [
                     c for c in self.special if not (isinstance(c, str) and is_numeric(values))
                 ]
@@ -225,7 +227,7 @@ class FractionalPolynomialEncoder(TransformerMixin, _OnFrames):
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Names such as ``log(x)`` and ``x^-2``."""
         check_is_fitted(self)
-        powers = dict(
+        powers: dict[Any, Any] = dict(
             zip(self._names(input_features), self.transformer_.powers.values(), strict=True)
         )
         return np.array(ls.FractionalPolynomials(powers, {}).columns, object)

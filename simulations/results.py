@@ -78,7 +78,7 @@ class StudyResults(Printable):
         """
 
         def rows(part: pd.DataFrame) -> Rows:
-            tests = [
+            tests: list[tuple[str, float, float, Array]] = [
                 (step, df, nominal, chi2_pvalue(values, df))
                 for step, nominal, values in self._statistics(part)
                 for df in self.record["df"] or range(max(nominal - 2, 1), nominal + 3)

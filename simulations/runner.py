@@ -133,7 +133,7 @@ def load_results(out: str | os.PathLike[str]) -> StudyResults:
         raise InputError(f"{folder.path} has no finished batch. Run the study first.")
     if len(done) < (planned := len(batches_of(record))):
         warn(
-            f"Only {len(done):,} of {planned:,} batches are finished. Run the study again to resume.",
+            f"Only {len(done):,} of {planned:,} batches are finished. Run again to resume.",
             DataWarning,
         )
     results = StudyResults(record, done)

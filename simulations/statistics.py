@@ -11,6 +11,7 @@ import pandas as pd
 import lundstats as ls
 from lundstats._types import Array
 from lundstats.errors import InputError, check_choice, check_count, check_probability
+from lundstats.fractional.choice import CROSSING
 from lundstats.fractional.search import (
     FORMS,
     SEARCHES,
@@ -57,8 +58,9 @@ class FSPTests(Batched):
     """The three tests of the function selection procedure, and the form that they choose.
 
     A replication records ``statistic_STEP`` and ``df_STEP`` for the steps ``null``, ``linear`` and
-    ``fp1``; ``form``; and ``fp1_power``, ``fp2_power_1`` and ``fp2_power_2``. One that lacks a
-    level of a categorical target fails.
+    ``fp1``; ``form``; and ``fp1_power``, ``fp2_power_1`` and ``fp2_power_2``. Under PPO,
+    ``crossing`` says whether a reported model has a negative probability. A replication that lacks
+    a level of a categorical target fails.
 
     Parameters
     ----------
@@ -109,6 +111,8 @@ class FSPTests(Batched):
             raise InputError(choice.note)
         powers = choice.fp1_powers + choice.fp2_powers
         record = _record(tests["statistic"], tests["df"], choice.form, powers)
+        if self.model == "ppo":
+            record["crossing"] = CROSSING in choice.note
         if self.calibrate:
             record |= {f"pvalue_{step}_calibrated": p for step, p in tests["pvalue"].items()}
         return record
@@ -132,12 +136,14 @@ class FSPTests(Batched):
         found = search_powers(x[:1] if (x == x[0]).all() else x, counts, model, self.search, degree)
         statistics, dfs = found.statistics, degrees_of_freedom(model, counts.shape[1], degree)
         forms = chosen_form(chi2_pvalue(statistics, dfs), self.alpha, self.alpha)
+        converged, crossing = found.converged, found.crossing
         return [
             _record(own, dfs, FORMS[form], sum((s.powers_of(i) for s in found.solutions[2:]), ()))
-            | {"converged": converged}
-            for i, (own, form, converged) in enumerate(
-                zip(statistics, forms, found.converged, strict=True)
-            )
+            | {
+                "converged": converged[i],
+                **({"crossing": crossing[i].any()} if model == "ppo" else {}),
+            }
+            for i, (own, form) in enumerate(zip(statistics, forms, strict=True))
         ]
 
 

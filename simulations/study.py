@@ -11,9 +11,9 @@ from lundstats.errors import InputError, check_choice, check_count, check_probab
 from simulations.identity import describe
 from simulations.statistics import FSPTests
 
-Grid = Mapping[str, Sequence[Any] | Mapping[Any, Mapping[str, Any]]]
+Grid = Mapping[str, Any]
 # Columns of the result tables, which a grid's axes would collide with.
-RESERVED = (
+_RESERVED = (
     *("cell", "replication", "status", "note", "step", "df", "nominal_df", "rate", "lower"),
     *("upper", "alpha", "form", "share", "count", "failed", "unconverged", "quantity", "mean"),
 )
@@ -171,7 +171,7 @@ def cells_of(study: Study) -> list[Cell]:
     for grid in _grids(study):
         for chosen in product(*(_options(axis, values) for axis, values in grid.items())):
             labels = {
-                f"{axis}_setting" if axis in RESERVED else axis: label
+                f"{axis}_setting" if axis in _RESERVED else axis: label
                 for axis, (label, _) in zip(grid, chosen, strict=True)
                 if axis != "replications"
             }

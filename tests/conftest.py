@@ -12,9 +12,13 @@ from lundstats.cli.main import main
 from tests.data import simulated
 
 settings.register_profile(
-    "seeded", derandomize=True, max_examples=25, deadline=None, database=None,
+    "seeded",
+    derandomize=True,
+    max_examples=25,
+    deadline=None,
+    database=None,
     suppress_health_check=[HealthCheck.too_slow],
-)  # fmt: skip
+)
 settings.load_profile("seeded")
 
 

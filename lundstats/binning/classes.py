@@ -62,7 +62,7 @@ class Classes:
         return [(edges[run[0]], edges[run[-1] + 1]) for run in runs]
 
     def values(self, members: Sequence[int]) -> list[Any]:
-        """What the classes hold: levels or pandas Intervals, special codes, and None for missing."""
+        """The classes' levels or pandas Intervals, special codes, and None for missing."""
         others = [[*self.special, None][m - self.regular] for m in members if m >= self.regular]
         if self.levels is None:
             return [pd.Interval(*bounds) for bounds in self.intervals(members)] + others

@@ -92,7 +92,7 @@ def _subset_edges(size: int) -> tuple[Array, Array]:
 
 
 def subset_graph(problem: Problem) -> Graph:
-    """Bins are any subsets. A state is the set of classes left, so there are about 3^L / 6 edges."""
+    """Bins are any subsets. A state is the classes left, which makes about 3^L / 6 edges."""
     size = len(problem.table)
     included = (np.arange(2**size)[:, None] >> np.arange(size)) & 1
     counts = included @ problem.table

@@ -88,7 +88,7 @@ def improve(problem: Problem, partition: Partition) -> Partition:
     for number, group in enumerate(partition):
         home[list(group)] = number
     while True:
-        groups = [tuple(np.flatnonzero(home == number)) for number in bins]
+        groups = [tuple(np.flatnonzero(home == number).tolist()) for number in bins]
         counts = problem.counts(groups)
         gains, rest = problem.gain(counts), np.maximum(counts[home] - table, 0)
         leaving = problem.gain(rest) - gains[home]

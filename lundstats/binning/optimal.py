@@ -54,7 +54,7 @@ def _sorting_is_exact(problem: Problem) -> bool:
     """
     if problem.table.shape[1] > 2 or problem.too_small(problem.table).any():
         return False
-    return problem.criterion in ("ll", "pearson") or split_counts(problem.table, True).all()
+    return problem.criterion in ("ll", "pearson") or bool(split_counts(problem.table, True).all())
 
 
 def _mixtures(problem: Problem, parts: int) -> Array:

@@ -90,7 +90,8 @@ class BinningPath(Printable):
     @property
     def rule(self) -> str:
         """The rule behind `suggested`."""
-        return f"stop before the first step that loses {_STOPPING_DROP:.0%} of {CRITERIA[self.criterion]}"
+        measure = CRITERIA[self.criterion]
+        return f"stop before the first step that loses {_STOPPING_DROP:.0%} of {measure}"
 
     @property
     def suggested(self) -> int:

@@ -1,8 +1,9 @@
 """What a binning search maximizes, and under which constraints."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def first_best(values: Array) -> int:
     return int(np.argmax(values >= values.max() - TIE))
 
 
-def tidy(groups: list[list[int]] | Partition) -> Partition:
+def tidy(groups: Iterable[Iterable[Any]]) -> Partition:
     return sorted(tuple(sorted(int(member) for member in group)) for group in groups)
 
 
@@ -93,8 +94,8 @@ class Problem:
         """Whether bins with these counts may not follow each other."""
         if self.directions is None:
             return np.zeros(np.broadcast_shapes(before.shape, after.shape)[:-1], bool)
-        woe = (self.evidence(counts).woe for counts in (before, after))
-        return evidence.out_of_order(*woe, self.directions)
+        first, second = (self.evidence(counts).woe for counts in (before, after))
+        return evidence.out_of_order(first, second, self.directions)
 
     def orderings(self) -> list[Array]:
         """The orders in which cutting is worth a try: the classes' own, or by each split's rate."""

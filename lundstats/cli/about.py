@@ -3,7 +3,7 @@
 import click
 
 import lundstats as ls
-from lundstats._citation import citation
+from lundstats.cli.citation import bibtex, references
 from lundstats.cli.options import choice_option
 from lundstats.cli.output import emit, format_option
 
@@ -20,4 +20,4 @@ def datasets(name: str | None, form: str) -> None:
 @choice_option("--format", "text bibtex", "How to print the references.")
 def cite(format: str) -> None:
     """Print how to cite lundstats and the papers."""
-    click.echo(citation(bibtex=format == "bibtex"))
+    click.echo(bibtex() if format == "bibtex" else references())

@@ -4,7 +4,6 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from lundstats import datasets
@@ -85,7 +84,7 @@ class Request:
         usable = usable & (read_weights(self.weights, data) > 0)
         partial = data.loc[usable, list(each)].isna().any(axis=None)
         own = " Each predictor also drops its own missing rows." if partial else ""
-        note(rows_note(np.count_nonzero(usable), np.count_nonzero(~usable)) + own)
+        note(rows_note(usable.sum(), (~usable).sum()) + own)
 
 
 def _types(data: pd.DataFrame) -> str:

@@ -82,7 +82,7 @@ def random() -> pd.DataFrame:
 
 
 def generalized_template(seed: int, first: float, second: float) -> pd.DataFrame:
-    """The 2021 template: the logits against level 3 are first / X1 - 2 X2 and second / X1 + 2 X2."""
+    """The 2021 template: logits against level 3 are first / X1 - 2 X2 and second / X1 + 2 X2."""
     u = draws(seed, 8000, 4)
     x1, x2 = (15 * u[0]).astype(int) + 1, box_muller(u[1], u[2])
     shares = softmax([first / x1 - 2 * x2, second / x1 + 2 * x2, 0 * x2], axis=0)

@@ -1,7 +1,7 @@
 """Many small models on shared count tables, fitted as one batch."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np

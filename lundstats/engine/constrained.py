@@ -1,5 +1,7 @@
 """Fits under linear constraints: non-crossing curves, and one parameter held fixed."""
 
+from itertools import count
+
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import brentq, nnls
@@ -10,6 +12,7 @@ from lundstats.engine.newton import MAX_ITERATIONS, Fit, Stop, invert, maximize,
 
 # Curves are held this far apart, in logits, so that rounding cannot make them cross.
 CLEARANCE = 1e-9
+_PROFILE_FAILURES = 25
 
 
 def fit_noncrossing(likelihood: Likelihood, maxiter: int = MAX_ITERATIONS) -> Fit:
@@ -79,6 +82,8 @@ def profile_limit(likelihood: Likelihood, theta: Array, contrast: Array, root: f
 
     visited = {0.0: (theta, peak.information[0], 0.0)}
 
+    failures = count()
+
     def excess(distance: float) -> float:
         """The root statistic this many standard errors out, less its goal."""
         reached = min(visited, key=lambda known: abs(known - distance))
@@ -88,12 +93,16 @@ def profile_limit(likelihood: Likelihood, theta: Array, contrast: Array, root: f
             along = solve(information, unit[:, None])[:, 0]
             goal = distance if abs(stride) >= abs(distance - reached) else reached + stride
             start = start + along * (goal - reached) / (unit @ along)
-            fit = maximize(likelihood, start[None], direction=direction, tolerance=1e-10)
+            fit = maximize(
+                likelihood, start[None], direction=direction, tolerance=1e-10, maxiter=30
+            )
             if fit.stop[0] <= Stop.SEPARATION:
                 drop = 2 * max(peak.loglike[0] - fit.loglike[0], 0)
                 visited[goal], reached = (fit.theta[0], fit.information[0], np.sqrt(drop)), goal
-            elif abs(stride := stride / 2) < 1e-6:
+            elif next(failures) > _PROFILE_FAILURES:
                 raise ArithmeticError
+            else:
+                stride /= 2
         return visited[distance][2] - abs(root)
 
     try:

@@ -162,6 +162,14 @@ class Likelihood:
         counts = shares * block.counts.sum(axis=1, keepdims=True)
         return replace(block, counts=counts, first_level=0)
 
+    def smallest_gaps(self, theta: Array) -> Array:
+        """(batch, rows): the least distance between cumulative logits, negative if they cross."""
+        layout, own = self.layout, self.layout.unequal
+        if layout.family != families.CUMULATIVE or layout.equations == 1 or own == 1:
+            return np.full((len(theta), 1), np.inf)
+        gaps = np.diff(theta[:, layout.index[:, :own]], axis=1)
+        return np.hstack([(gaps @ block.x[:, :own]).min(axis=1) for block in self.blocks])
+
     def null_start(self) -> Array:
         """The intercepts that fit the target's totals, and zero slopes."""
         batch = max(len(self.blocks[0].x), len(self.blocks[0].counts))

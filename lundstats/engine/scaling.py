@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -58,7 +59,7 @@ class Scaling:
             loadings = mixing.T
         else:
             # Cross-products square the condition number, so close calls need a QR factor.
-            root = np.zeros((0, len(gram)))
+            root: Any = np.zeros((0, len(gram)))
             for z in pieces:
                 root = np.linalg.qr(np.vstack([root, z.T]), mode="r")
             root /= lengths[0]

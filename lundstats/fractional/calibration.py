@@ -32,8 +32,8 @@ def calibrated_pvalues(
         statistics = [np.empty(0)]
         for start in range(0, resamples, size):
             shape = (min(size, resamples - start), len(totals))
-            counts = rng.multinomial(totals.round().astype(int), shares, shape).swapaxes(1, 2)
-            counts = np.ascontiguousarray(counts[counts.any(axis=2).all(axis=1)], float)
+            drawn = rng.multinomial(totals.round().astype(int), shares, shape).swapaxes(1, 2)
+            counts = np.ascontiguousarray(drawn[drawn.sum(axis=2).all(axis=1)], float)
             if len(counts):
                 again = search_powers(x, counts, model, search, degree, candidates.covariates)
                 statistics.append(again.statistics[:, step])

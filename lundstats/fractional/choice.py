@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,6 +37,8 @@ from lundstats.plots import draw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+CROSSING = "The curves cross"
 
 
 @dataclass(frozen=True)
@@ -191,6 +194,8 @@ def choose_function(
     for model, solution in solutions.items():
         if (stop := Stop(solution.fit.stop[0])) != Stop.CONVERGED:
             notes.append(f"The {model} model did not converge ({stop.reason}).")
+    if options.model == "ppo" and (crossed := list(compress(solutions, found.crossing[0]))):
+        notes.append(f"{CROSSING} ({', '.join(crossed)}).")
     points = _empirical_points(found, values, table, target).rename_axis(str(name))
     return FunctionChoice(
         name,

@@ -11,6 +11,7 @@ from lundstats._parallel import spread
 from lundstats._types import Names
 from lundstats.errors import (
     ConvergenceWarning,
+    CrossingWarning,
     InputError,
     SeparationWarning,
     check_choice,
@@ -21,7 +22,7 @@ from lundstats.errors import (
     warn,
 )
 from lundstats.fractional.basis import powers_text
-from lundstats.fractional.choice import FunctionChoice, Options, choose_function
+from lundstats.fractional.choice import CROSSING, FunctionChoice, Options, choose_function
 from lundstats.fractional.search import SEARCHES, STEPS
 from lundstats.fractional.transform import FractionalPolynomials, Transforms
 from lundstats.inputs.columns import as_names
@@ -204,6 +205,13 @@ def fsp(
 
     choices = spread(choose, names, n_jobs)
     warn_unconverged(choices)
+    if crossed := [choice.name for choice in choices if CROSSING in choice.note]:
+        warn(
+            f"The PPO curves of {listing(crossed)} cross in a reported model. Its negative "
+            "probabilities flatter the deviance, so the tests favour a complex form. Use "
+            "model='po' or 'glogit', or merge sparse target levels.",
+            CrossingWarning,
+        )
     return FSPResults(
         choices, f"Function selection ({model}, {search} search). {sample.describe()}"
     )

@@ -89,6 +89,14 @@ class Search:
             return np.maximum(deviance[:, :-1] - deviance[:, -1:], 0)
 
     @property
+    def crossing(self) -> Array:
+        """(tables, solutions): whether PPO curves cross at an observed value."""
+        gaps = (
+            self.candidates.likelihood(s.picks).smallest_gaps(s.fit.theta) for s in self.solutions
+        )
+        return np.column_stack([own.min(axis=1) < 0 for own in gaps])
+
+    @property
     def converged(self) -> Array:
         """(tables,): whether every solution reached a maximum."""
         return np.all([s.fit.stop == Stop.CONVERGED for s in self.solutions], axis=0)
@@ -129,7 +137,7 @@ def search_powers(
         return replace(take(stage.fit, members), theta=theta)
 
     def fit(powers: Array, parent: Stage | None) -> Stage:
-        picks, guess = picks_of(powers), parent and parents(parent, powers)
+        picks, guess = picks_of(powers), parents(parent, powers) if parent else None
         return Stage(powers, picks, candidates.fit(picks, guess, _TOLERANCE), len(powers) // tables)
 
     null = fit(np.empty((tables, 0), int), None)

@@ -16,7 +16,7 @@ def crosstab(rows: Array, size: int, codes: Array, levels: int, weights: Array |
 def by_value(x: Array, codes: Array, levels: int, weights: Array | None) -> tuple[Array, Array]:
     """The sorted distinct values of `x`, which has none missing, and their table."""
     low, high = x.min(), x.max()
-    if -1e15 < low and high < min(low + _BUCKETS, 1e15) and ((whole := x.astype(int)) == x).all():
+    if low > -1e15 and high < min(low + _BUCKETS, 1e15) and ((whole := x.astype(int)) == x).all():
         # Small whole numbers need no sort.
         whole -= int(low)
         table = crosstab(whole, int(high - low) + 1, codes, levels, weights)

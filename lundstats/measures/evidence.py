@@ -51,14 +51,14 @@ def strength(iv: float) -> str:
 
 def out_of_order(before: Array, after: Array, directions: Array | int) -> Array:
     """Whether any WOE column moves against its direction (+1 or -1) between two bins."""
-    return ((after - before) * directions < -1e-12).any(axis=-1)
+    return np.asarray(((after - before) * directions < -1e-12).any(axis=-1))
 
 
 def is_monotonic(woe: Array) -> Array:
     """For each column of (bins, splits), whether it never rises or never falls."""
     steps = woe.T[..., None]
     rising, falling = (~out_of_order(steps[:, :-1], steps[:, 1:], d).any(axis=1) for d in (1, -1))
-    return rising | falling
+    return np.asarray(rising | falling)
 
 
 def bin_z(splits: Array) -> Array:

@@ -26,14 +26,16 @@ class Covariance:
         """The sum of outer products of scores, with any small-sample factor."""
         scores, weights = regression.row_scores(theta), regression.rows.weights
         n, size = weights.sum(), len(theta)
+        if self.corrected and n <= size:
+            raise InputError("There are no more cases than parameters, too few for this cov_type.")
         if self.clusters is None:
             # A row of weight w stands for w independent rows.
-            outer, factor = scores.T @ (scores / weights[:, None]), n / (n - size)
+            outer, scaled_n = scores.T @ (scores / weights[:, None]), n
         else:
             sums = np.array([np.bincount(self.clusters, score) for score in scores.T])
             groups = sums.shape[1]
-            outer, factor = sums @ sums.T, groups / (groups - 1) * (n - 1) / (n - size)
-        return outer * factor if self.corrected else outer
+            outer, scaled_n = sums @ sums.T, groups / (groups - 1) * (n - 1)
+        return outer * scaled_n / (n - size) if self.corrected else outer
 
 
 def read_covariance(kind: str, options: Mapping[str, Any] | None, data: ModelData) -> Covariance:

@@ -149,7 +149,9 @@ def marginal_effects(results: "LogitResults") -> MarginalEffects:
             effects[str(name)] = effect
     stacked = np.array(list(effects.values())).reshape(len(effects), rows.levels, 1 + model.nparams)
     gradient = stacked[..., 1:]
-    errors = np.sqrt(np.sum(gradient @ results._theta_covariance * gradient, axis=-1))
+    errors = np.sqrt(
+        np.maximum(np.sum(gradient @ results._theta_covariance * gradient, axis=-1), 0)
+    )
     index = pd.Index(list(effects), name="predictor")
     frames = (model._by_level(part.T, index) for part in (stacked[..., 0], errors))
     return MarginalEffects(*(frame.rename_axis(columns="level") for frame in frames))

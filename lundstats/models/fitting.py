@@ -8,7 +8,6 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from lundstats._types import Array
 from lundstats.engine.constrained import CLEARANCE, fit_noncrossing
-from lundstats.engine.families import CUMULATIVE
 from lundstats.engine.likelihood import Likelihood
 from lundstats.engine.newton import Derivatives, Fit, Stop, maximize
 from lundstats.engine.regression import Regression
@@ -39,6 +38,17 @@ class Estimate:
     active: int = 0
 
 
+def newton_estimate(regression: Regression, maxiter: int, noncrossing: bool) -> Estimate:
+    """The default fit, redone under the constraint if that is asked for and needed."""
+    fit, likelihood = regression.fit(maxiter), regression.likelihood
+    if not noncrossing or likelihood.smallest_gaps(fit.theta).min() >= 0:
+        return Estimate(fit, "newton")
+    fit = fit_noncrossing(likelihood, maxiter)
+    return Estimate(
+        fit, "newton", int(np.sum(likelihood.smallest_gaps(fit.theta) < 10 * CLEARANCE))
+    )
+
+
 def estimate(
     regression: Regression,
     start: Array | None,
@@ -62,13 +72,7 @@ def estimate(
         )
     likelihood = regression.likelihood
     if not (sas or own_path):
-        fit = regression.fit(maxiter)
-        if noncrossing and smallest_gaps(likelihood, fit.theta[0]).min() < 0:
-            fit = fit_noncrossing(likelihood, maxiter)
-            gaps = smallest_gaps(likelihood, fit.theta[0])
-            return Estimate(fit, method, int(np.count_nonzero(gaps < 10 * CLEARANCE)))
-        return Estimate(fit, method)
-
+        return newton_estimate(regression, maxiter, noncrossing)
     start = likelihood.null_start()[0] if start is None else start
     if not np.isfinite(likelihood(start[None]).loglike[0]):
         raise InputError(
@@ -89,15 +93,6 @@ def estimate(
     if reference.stop[0] == Stop.SEPARATION:
         fit.stop, fit.step = reference.stop, reference.step
     return Estimate(fit, "SAS iterations" if sas else method)
-
-
-def smallest_gaps(likelihood: Likelihood, theta: Array) -> Array:
-    """Each row's least distance between neighbouring cumulative logits; negative if they cross."""
-    layout = likelihood.layout
-    if layout.family != CUMULATIVE or layout.equations == 1 or layout.unequal == 1:
-        return np.array([np.inf])
-    gaps = np.diff(theta[layout.index[:, : layout.unequal]], axis=0)
-    return np.hstack([(gaps @ b.x[0, : layout.unequal]).min(axis=0) for b in likelihood.blocks])
 
 
 def _optimize(likelihood: Likelihood, start: Array, **settings: Any) -> Fit:

@@ -3,7 +3,6 @@
 import os
 import pickle
 from collections.abc import Hashable
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -18,23 +17,21 @@ from lundstats._storage import write_atomic
 from lundstats._types import Array
 from lundstats.engine.constrained import profile_limit
 from lundstats.engine.families import probabilities
-from lundstats.engine.newton import MAX_ITERATIONS, Stop, invert
+from lundstats.engine.newton import Stop, invert
 from lundstats.engine.regression import Regression
 from lundstats.errors import (
     ConvergenceWarning,
-    CrossingWarning,
     InputError,
-    LundstatsWarning,
-    SeparationWarning,
     check_choice,
-    check_count,
     listing,
     warn,
 )
 from lundstats.measures.concordance import rank_pairs
 from lundstats.models import effects, views
+from lundstats.models.bootstrap import bootstrap_estimates
 from lundstats.models.covariance import Covariance
-from lundstats.models.fitting import Estimate, estimate, smallest_gaps
+from lundstats.models.diagnosis import diagnose
+from lundstats.models.fitting import Estimate
 from lundstats.models.hypotheses import ChiSquareTest, SlopeTests, type3_table
 from lundstats.models.summary import FitSummary
 from lundstats.plots import draw
@@ -98,36 +95,10 @@ class LogitResults(GenericLikelihoodModelResults):
             "iterations": int(fit.iterations[0]),
         }
         self.active_constraints = found.active
-        self.crossing_rows = int(np.sum(smallest_gaps(regression.likelihood, self._theta) < 0))
-        self._troubles = self._diagnose(stop, fit.step[0])
+        self.crossing_rows = int(np.sum(regression.likelihood.smallest_gaps(fit.theta) < 0))
+        self._troubles = diagnose(model, fit, self.crossing_rows)
         for message, category in self._troubles:
             warn(message, category)
-
-    def _diagnose(self, stop: Stop, step: Array) -> list[tuple[str, type[LundstatsWarning]]]:
-        troubles: list[tuple[str, type[LundstatsWarning]]] = []
-        if stop == Stop.SEPARATION:
-            moving = set(self.model._regression.diverging(step))
-            terms = [term for term, columns in self.model._terms.items() if moving & set(columns)]
-            message = (
-                f"The estimates of {listing(terms)} grow without limit: the target is separated, "
-                "or a cell is empty. Those coefficients and their standard errors mean nothing. "
-                "Merge sparse levels, give the terms equal slopes, or leave them out."
-            )
-            troubles.append((message, SeparationWarning))
-        elif stop != Stop.CONVERGED:
-            message = (
-                f"The fit stopped before the maximum ({stop.reason}), so its numbers cannot be "
-                "trusted. Raise maxiter, use method='newton', or look for extreme values."
-            )
-            troubles.append((message, ConvergenceWarning))
-        if self.crossing_rows:
-            message = (
-                f"The cumulative curves cross at {self.crossing_rows:,} of {self._n_rows:,} rows, "
-                "which get a negative probability. Use fit(noncrossing=True) (--noncrossing on "
-                "the command line), or fewer unequal slopes."
-            )
-            troubles.append((message, CrossingWarning))
-        return troubles
 
     def _user(self, covariance: Array) -> Array:
         to_user = self.model._parameters.to_user
@@ -444,22 +415,7 @@ class LogitResults(GenericLikelihoodModelResults):
         mean, std, estimates : ndarray
             As in statsmodels. A resample whose fit fails is a row of NaN, counted in a warning.
         """
-        check_count("nrep", nrep, 2)
-        model, rng = self.model, np.random.default_rng(seed)
-        rows, parameters = model._data.rows, model._parameters
-        draws = np.full((nrep, len(self.params)), np.nan)
-        for draw in draws:
-            weights = rng.multinomial(round(self.nobs), rows.weights / self.nobs).astype(float)
-            resample = replace(rows, weights=weights).subset(weights > 0)
-            again = Regression(model._family, resample, model._unequal)
-            constrained = self.active_constraints > 0
-            fit = estimate(again, None, "newton", MAX_ITERATIONS, False, constrained, False, {}).fit
-            if fit.stop[0] == Stop.CONVERGED and again.layout == model._layout:
-                draw[:] = again.coefficients(fit.theta[0])[
-                    parameters.equations, parameters.columns + 1
-                ]
-        if failed := np.count_nonzero(np.isnan(draws[:, 0])):
-            warn(f"{failed} of {nrep} resamples had no estimate.", ConvergenceWarning)
+        draws = bootstrap_estimates(self.model, nrep, self.active_constraints > 0, seed)
         table = pd.DataFrame(draws)
         return table.mean().to_numpy(), table.std(ddof=0).to_numpy(), draws
 
@@ -473,7 +429,7 @@ class LogitResults(GenericLikelihoodModelResults):
         return tests
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The estimates as a table: ``estimate``, ``se``, ``z``, ``pvalue``, ``lower``, ``upper``."""
+        """A row a parameter: ``estimate``, ``se``, ``z``, ``pvalue``, ``lower``, ``upper``."""
         return effects.wald_table("estimate", self.params, self.bse, alpha).rename_axis("parameter")
 
     def summary(self, *, title: str | None = None, alpha: float = 0.05) -> FitSummary:
@@ -499,7 +455,7 @@ class LogitResults(GenericLikelihoodModelResults):
         )
 
     def remove_data(self) -> None:
-        """Drop the training rows. `summary`, the Wald tests and `predict` on new rows still work."""
+        """Drop the training rows. `summary`, Wald tests and `predict` on new rows still work."""
         _ = self.llnull, self._summary_tests
         super().remove_data()
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from lundstats.engine.newton import invert
 from lundstats.engine.regression import Regression
-from lundstats.errors import check_choice
+from lundstats.errors import InputError, check_choice
 from lundstats.inputs.columns import numbers
 from lundstats.measures.counts import percentiles
 from lundstats.models.effects import Prediction, wald_table
@@ -22,6 +22,8 @@ def slopes_by_split(results: "LogitResults", alpha: float) -> pd.DataFrame:
     """Each column's slope per standard deviation when every equation has its own."""
     model = results.model
     rows, kept = model._data.rows, np.sort(model._scaling.kept)
+    if not len(kept):
+        raise InputError("The model has no predictor, so there is no slope to plot.")
     free = Regression(model._family, rows.columns(kept), np.ones(len(kept), bool))
     fit = refit(free, "the plot of slopes")
     slopes = Slopes.of(free, fit.theta[0], invert(fit.information[0]))

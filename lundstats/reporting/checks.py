@@ -23,7 +23,7 @@ def _scored(predicted: pd.DataFrame, sample: Sample) -> tuple[Array, Array]:
 def fit_measures(
     parts: dict[str, tuple[pd.DataFrame, Sample]],
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Measures of fit, and each level's observed and predicted share. The first part is training."""
+    """Measures of fit, and the levels' observed and predicted shares. Training comes first."""
     measures, levels, null = {}, {}, None
     for name, (predicted, sample) in parts.items():
         shares, counts = _scored(predicted, sample)

@@ -25,17 +25,16 @@ def _held_out(report: "Report") -> list[str]:
     if not report.predictors:
         return []
     train, test = report.fit.loc["training"], report.fit.loc["held out"]
-    scores = (
-        f"McFadden's R-squared is {test['mcfadden_r2']:.3f} (training {train['mcfadden_r2']:.3f})"
-    )
+    r2 = test["mcfadden_r2"]
+    scores = f"McFadden's R-squared is {r2:.3f} (training {train['mcfadden_r2']:.3f})"
     if "c" in test:
         scores += f" and c is {test['c']:.3f} (training {train['c']:.3f})"
     sentences = [f"On {test['cases']:,.0f} held-out cases {scores}."]
-    if not test["mcfadden_r2"] > 0:
+    if not r2 > 0:
         sentences.append(
-            "That is no better than predicting the same shares for everyone: do not rely on this model."
+            "That is no better than the same shares for everyone: do not rely on this model."
         )
-    elif test["mcfadden_r2"] < train["mcfadden_r2"] / 2:
+    elif r2 < train["mcfadden_r2"] / 2:
         sentences.append(
             "Less than half of the training fit carries over, so the model is overfitted."
         )
@@ -49,7 +48,7 @@ def _slopes(report: "Report") -> list[str]:
         sentences.append(f"The slopes of {names} differ between the equations.")
     if report.results.active_constraints:
         sentences.append(
-            "The curves would cross, so they are constrained not to, and the standard errors are only a guide."
+            "The curves are constrained not to cross, so the standard errors are only a guide."
         )
     if test is not None and test.table is not None:
         result = (
@@ -66,7 +65,8 @@ def _slopes(report: "Report") -> list[str]:
                 else " SBC still prefers equal slopes."
             )
             sentences.append(
-                f"Proportional odds is rejected {result}, most clearly for {test.table['pvalue'].idxmin()}.{remedy}"
+                f"Proportional odds is rejected {result}, most clearly for "
+                f"{test.table['pvalue'].idxmin()}.{remedy}"
             )
     return sentences
 

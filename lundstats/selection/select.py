@@ -74,7 +74,8 @@ class Selection(Printable):
         steps = (
             self.steps.drop(columns="converged") if self.steps["converged"].all() else self.steps
         )
-        chosen = f"Equal slopes: {listing(self.equal, 99) or 'none'}. Unequal slopes: {listing(self.unequal, 99) or 'none'}."
+        equal, unequal = (listing(terms, 99) or "none" for terms in (self.equal, self.unequal))
+        chosen = f"Equal slopes: {equal}. Unequal slopes: {unequal}."
         caution = "The p-values below ignore the selection, so they are too small."
         heading = f"Selection ({self.method}, by {self.criterion})."
         return [heading, steps, f"{chosen}\n{caution}", *self.results.summary()._parts()]

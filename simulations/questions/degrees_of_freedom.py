@@ -48,6 +48,9 @@ def _summary(results: StudyResults) -> pd.DataFrame:
         )
         found |= share("size", chi2_pvalue(values, df) <= 0.05)
         found |= share("size_one_less", chi2_pvalue(values, df - 1) <= 0.05)
+        crossing = part["crossing"].eq(1).to_numpy()
+        found |= {"crossing": crossing.mean()}
+        found |= share("size_not_crossing", chi2_pvalue(values[~crossing], df) <= 0.05)
         disputed = step == "linear" and cell["model"] != "po"
         rejected = chi2_pvalue(values, 2 * (cell["levels"] - 1)) <= 0.05
         return found | share("size_2019", rejected if disputed else [])

@@ -19,13 +19,13 @@ if TYPE_CHECKING:
 # The 2015 paper's guideline for the best of the 11 transforms.
 _KEEP = 0.01
 _ROWS = 500
-_SHAPES = {
+_SHAPES: dict[str, Any] = {
     "null": np.zeros_like,
     "linear": np.positive,
     "log": np.log,
     "U": lambda x: np.log(x / np.median(x)) ** 2,
 }
-_RIVALS = {"wald": "best Wald test at 1%", "fsp_1": "FSP at 1%", "fsp_5": "FSP at 5%"}
+_RIVALS = {"wald": "the best Wald test at 1%", "fsp_1": "FSP at 1%", "fsp_5": "FSP at 5%"}
 
 
 def borderline(rng: np.random.Generator, predictor: str, events: float, truth: str) -> pd.DataFrame:
@@ -86,7 +86,7 @@ def _figure(table: pd.DataFrame) -> "Figure":
                 part,
                 f"lost_{name}",
                 color=colour(member),
-                label=f"kept by the {label}",
+                label=f"kept by {label}",
             )
         ax.set_xticks(at, part["truth"])
         ax.set_title(f"{predictor}, {events:.0%} events", fontsize="medium")

@@ -95,7 +95,7 @@ def test_labels_and_names_stay_text(data, unseen):
     new = pd.DataFrame({name: [*LABELS, "other", None]})
     found = in_sqlite(bins, new, unseen=unseen)
     pd.testing.assert_frame_equal(found, bins.transform(new, unseen=unseen))
-    assert sorted(sum(bins.groups, [])) == sorted(LABELS)
+    assert sorted(label for group in bins.groups for label in group) == sorted(LABELS)
     assert ls.Binning.from_json(bins.to_json()) == bins
     assert all(text in bins.to_sas() for text in ("'O''Neil'", "'&macro'", "'the \"x\"; it''s'n"))
 
@@ -105,7 +105,7 @@ def test_unseen_values_follow_the_stated_rule(data):
         ls.bin_predictor(data, "y", "g").solution(2),
         pd.DataFrame({"g": ["a", "q", None]}, [7, 7, 5]),
     )
-    with pytest.warns(ls.DataWarning, match="2 row.* of 'g'.*'q'.*unseen="):
+    with pytest.warns(ls.DataWarning, match=r"2 row.* of 'g'.*'q'.*unseen="):
         woe = bins.transform(new)
     assert woe["g_woe_1"].isna().to_dict() == {7: True, 5: True}
     assert list(bins.transform(new, "bin", unseen="neutral")["g_bin"]) == [1, 0, 0]
@@ -151,5 +151,5 @@ def test_dates_are_binned_and_labelled_as_dates(data):
 
 def test_an_identifier_is_refused():
     data = pd.DataFrame({"y": np.arange(100_000) % 2, "id": [f"c{i}" for i in range(100_000)]})
-    with pytest.raises(ls.InputError, match="100,000 levels.*identifier"):
+    with pytest.raises(ls.InputError, match=r"100,000 levels.*identifier"):
         ls.bin_predictor(data, "y", "id", mode="any")

@@ -53,7 +53,7 @@ def test_optimal_equals_brute_force(table, mode, criterion, model, least, monoto
         value, woe = measure(counts, criterion, model)
         steps = np.diff(woe, axis=0)
         ordered = ((steps >= -1e-12).all(axis=0) | (steps <= 1e-12).all(axis=0)).all()
-        adjacent = sum(groups, []) == list(range(len(table)))
+        adjacent = [i for group in groups for i in group] == list(range(len(table)))
         if (
             (adjacent or mode == "any")
             and (ordered or not monotonic)

@@ -37,7 +37,8 @@ def test_fit_prints_the_librarys_numbers_and_describes_the_file(cli, file):
 
 def test_fit_takes_the_options_of_a_generalized_logit(cli, file):
     result = cli(
-        "fit data.csv --target y --predictors x,z --model glogit --equal z --base 0 --cluster w --offset noise --format csv"
+        "fit data.csv --target y --predictors x,z --model glogit --equal z --base 0 "
+        "--cluster w --offset noise --format csv"
     )
     fit = build("mixed glogit", file, base=0, offset=file["noise"]).fit(
         cov_type="cluster", cov_kwds={"groups": file["w"]}
@@ -47,9 +48,16 @@ def test_fit_takes_the_options_of_a_generalized_logit(cli, file):
 
 @pytest.mark.parametrize(
     ("name", "column"),
-    [("odds-ratios", "odds_ratio"), ("type3", "df"), ("proportional-odds", "statistic"), ("equal-slopes", "pvalue"),
-     ("association", "measure"), ("marginal-effects", "effect"), ("probabilities", "row")],
-)  # fmt: skip
+    [
+        ("odds-ratios", "odds_ratio"),
+        ("type3", "df"),
+        ("proportional-odds", "statistic"),
+        ("equal-slopes", "pvalue"),
+        ("association", "measure"),
+        ("marginal-effects", "effect"),
+        ("probabilities", "row"),
+    ],
+)
 def test_each_table_of_a_fit(cli, file, name, column):
     assert table(cli("fit data.csv --target y --format csv --table", name))[column].notna().all()
 
@@ -130,8 +138,8 @@ def test_each_screen(cli, file, kind, column):
 
 
 def test_bin_saves_and_prints_the_same_solution(cli, file):
-    options = "bin data.csv --target y --predictors x --bins 4 --monotonic --save bins.json --plot bins.png"
-    code = cli(f"{options} --code sql").stdout
+    options = "bin data.csv --target y --predictors x --bins 4 --monotonic"
+    code = cli(f"{options} --code sql --save bins.json --plot bins.png").stdout
     saved = ls.Binning.from_json(Path("bins.json").read_text())
     assert saved == ls.bin_predictor(file, "y", "x", monotonic=True).solution(4)
     assert code == saved.to_sql() + "\n"

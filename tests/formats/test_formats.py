@@ -69,6 +69,6 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 
     write_atomic(tmp_path / "a.json", "old")
     monkeypatch.setattr("os.fsync", full)
-    with pytest.raises(OSError, match="a.json"):
+    with pytest.raises(OSError, match=r"a.json"):
         write_atomic(tmp_path / "a.json", "new")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

@@ -1,4 +1,3 @@
-import warnings
 from decimal import Decimal, localcontext
 
 import numpy as np
@@ -12,14 +11,14 @@ from scipy.special import expit
 import lundstats as ls
 from tests.data import level_counts, seeds, simulated
 
+# Small PPO samples cross by chance. One test below asks for the warning.
+pytestmark = pytest.mark.filterwarnings("ignore::lundstats.errors.CrossingWarning")
 models = st.sampled_from(["po", "ppo", "glogit"])
 
 
 def refit(model, y, columns):
     kind = ls.GeneralizedLogit if model == "glogit" else ls.CumulativeLogit
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ls.CrossingWarning)
-        return kind(y, columns, **({"unequal": True} if model == "ppo" else {})).fit()
+    return kind(y, columns, **({"unequal": True} if model == "ppo" else {})).fit()
 
 
 def columns_of(data, name, powers, shift=0):
@@ -69,7 +68,7 @@ def test_the_shift_is_reported_and_reused():
     assert list(found.table["form"]) == ["fp1", "linear", "drop"]
     assert found["z"].shift == 1 - data["z"].min()
     new = pd.DataFrame({"z": [0, -6, np.nan], "x": -100.0}, list("abc"))
-    with pytest.warns(ls.DataWarning, match="1 value.* of 'z' are not positive"):
+    with pytest.warns(ls.DataWarning, match=r"1 value.* of 'z' are not positive"):
         columns = ls.FractionalPolynomials.from_json(found.to_json()).transform(new)
     expected = pd.DataFrame(
         {"log(z)": [np.log(found["z"].shift), np.nan, np.nan], "x": -100.0}, new.index
@@ -128,6 +127,13 @@ def test_a_tail_of_many_magnitudes_converges_everywhere():
     assert choice.powers == (0,)
     assert choice.candidates["converged"].all()
     assert choice.candidates["deviance"].between(0, choice.deviance["null"]).all()
+
+
+def test_crossing_curves_are_noted_and_warned_of(data):
+    data.loc[(data["y"] == 1) & (data["z"] > 6), "y"] = 2
+    with pytest.warns(ls.CrossingWarning, match="'z' cross"):
+        found = ls.fsp(data, "y", ["z", "noise"], model="ppo", max_degree=1)
+    assert list(found.table["note"]) == ["The curves cross (linear, fp1).", ""]
 
 
 def test_separation_is_flagged_and_leaves_no_nan(data):

@@ -101,7 +101,7 @@ def test_new_rows_get_the_training_coding(data):
     fit = ls.CumulativeLogit.from_formula("y ~ center(x) + C(g) + C(w) + bs(z, df=4)", data).fit()
     row = data.iloc[[17], ::-1]
     pd.testing.assert_frame_equal(fit.predict(row), fit.predict().iloc[[17]])
-    with pytest.raises(ls.InputError, match="'g'.*not in the training data: 'new'"):
+    with pytest.raises(ls.InputError, match=r"'g'.*not in the training data: 'new'"):
         fit.predict(row.assign(g="new"))
 
 

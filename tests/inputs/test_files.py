@@ -70,7 +70,7 @@ def test_a_likely_reading_is_made_with_a_warning(read, content, message):
 
 
 def test_na_is_missing_and_counted_unless_kept(read):
-    with pytest.warns(ls.DataWarning, match="'land' has 'NA'.* 2 row.*--keep-na"):
+    with pytest.warns(ls.DataWarning, match=r"'land' has 'NA'.* 2 row.*--keep-na"):
         assert list(read("y,land\n1,NA\n2,None\n1,NA\n")["land"].isna()) == [True, False, True]
     assert list(read("y,land\n1,NA\n2,None\n", keep_na=True)["land"]) == ["NA", "None"]
 
@@ -183,6 +183,6 @@ def test_value_labels_order_the_levels(tmp_path, suffix):
     labels = {"y": {1: "low", 2: "medium", 3: "high"}, "x": {-9: "refused"}}
     frame = pd.DataFrame({"y": [3, 1, 2, 1], "x": [5, -9, 7, 8]})
     WRITERS[suffix](frame, path := str(tmp_path / f"data.{suffix}"), variable_value_labels=labels)
-    with pytest.warns(ls.DataWarning, match="'x' have labels.*refused"):
+    with pytest.warns(ls.DataWarning, match=r"'x' have labels.*refused"):
         assert ls.CumulativeLogit(ls.read_table(path)["y"]).levels == ["low", "medium", "high"]
     assert ls.read_table(path, na_values=["-9"])["x"].isna().sum() == 1

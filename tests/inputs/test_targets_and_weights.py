@@ -129,7 +129,7 @@ def test_an_unknown_keyword_is_an_error(run):
 
 @pytest.mark.parametrize("name", ["cumulative", "binning", "mfp", "select"])
 def test_an_infinite_predictor_is_refused_by_name(name):
-    with pytest.raises(ls.InputError, match="'z' has .* infinite"):
+    with pytest.raises(ls.InputError, match=r"'z' has .* infinite"):
         ORDINAL[name](rounded().replace({"z": {5: np.inf}}), "y", X)
 
 

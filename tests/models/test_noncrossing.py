@@ -34,9 +34,13 @@ def test_the_constrained_fit_matches_a_general_optimiser(seed, levels):
     fit, k = model.fit(noncrossing=True), levels - 1
     gaps = np.kron(np.column_stack([np.ones(400), model.exog]), np.diff(np.eye(k), axis=0))
     peer = minimize(
-        lambda p: min(-model.loglike(p) / 400, 1e3), model.start_params, jac=lambda p: -model.score(p) / 400,
-        method="SLSQP", constraints=LinearConstraint(gaps, 0), options={"ftol": 1e-14, "maxiter": 500},
-    )  # fmt: skip
+        lambda p: min(-model.loglike(p) / 400, 1e3),
+        model.start_params,
+        jac=lambda p: -model.score(p) / 400,
+        method="SLSQP",
+        constraints=LinearConstraint(gaps, 0),
+        options={"ftol": 1e-14, "maxiter": 500},
+    )
     assert fit.converged
     assert fit.active_constraints > 0
     assert fit.llf == pytest.approx(-400 * peer.fun, abs=1e-5)

@@ -30,7 +30,7 @@ def test_a_stopped_run_resumes_to_the_unbroken_result(cli, tmp_path, stop):
     (tmp_path / "long.toml").write_text("replications = 600\nbatch_size = 10\n[process]\nn = 300")
     out, command = tmp_path / "out", "simulate long.toml --jobs 1 --out out"
     # A test runner in the background may have been told to ignore Ctrl-C.
-    start = "import signal, runpy; signal.signal(2, signal.default_int_handler); runpy.run_module('lundstats')"
+    start = "import signal; signal.signal(2, signal.default_int_handler); import lundstats.__main__"
     with subprocess.Popen(
         [sys.executable, "-c", start, *command.split()], stderr=subprocess.PIPE, text=True
     ) as process:
@@ -70,7 +70,7 @@ def test_a_changed_study_is_refused_and_nothing_is_lost(tmp_path, change):
     [("scale = 2", "scale = 3"), ("scale * value", "scale + value"), ("random()", "normal()")],
 )
 def test_a_change_in_a_users_code_is_a_changed_study(tmp_path, edit):
-    source = "scale = 2\ndef helper(value): return scale * value\ndef draw(rng): return helper(rng.random())"
+    source = "scale = 2\ndef f(value): return scale * value\ndef draw(rng): return f(rng.random())"
 
     def study(text):
         exec(text, scope := {"__name__": "__main__"})

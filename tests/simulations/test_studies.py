@@ -49,9 +49,15 @@ def z_test(sample):
 def test_a_fit_recovers_the_process(model, levels, slopes):
     intercepts = np.arange(levels - 1) - 1.0
     process = LogitProcess(
-        model=model, levels=levels, n=100_000, x="skewed", powers=[0], coefficients=[slopes],
-        intercepts=intercepts, covariates={"c": {"coefficient": 0.3, "loading": 0.1}},
-    )  # fmt: skip
+        model=model,
+        levels=levels,
+        n=100_000,
+        x="skewed",
+        powers=[0],
+        coefficients=[slopes],
+        intercepts=intercepts,
+        covariates={"c": {"coefficient": 0.3, "loading": 0.1}},
+    )
     options = {"glogit": {"equal": ["c"]}, "ppo": {"unequal": ["np.log(x)"]}, "po": {}}[model]
     kind = ls.GeneralizedLogit if model == "glogit" else ls.CumulativeLogit
     fit = kind.from_formula("y ~ np.log(x) + c", process(np.random.default_rng(0)), **options).fit()
@@ -80,6 +86,7 @@ def test_an_invalid_process_is_refused_before_anything_is_written(tmp_path, sett
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.filterwarnings("ignore::lundstats.errors.CrossingWarning")
 @pytest.mark.parametrize("model", ["po", "ppo", "glogit"])
 def test_each_replication_is_fsp_on_its_own_stream(model):
     process = LogitProcess(model=model, n=120, x="skewed", powers=[0], coefficients=[1])
@@ -91,6 +98,7 @@ def test_each_replication_is_fsp_on_its_own_stream(model):
             row.filter(like="statistic_").astype(float), choice.tests["statistic"], atol=1e-5
         )
         assert (row["form"], row["fp1_power"]) == (choice.form, *choice.fp1_powers)
+        assert row.get("crossing", 0) == ("cross" in choice.note)
 
 
 def test_the_tables_of_a_test_whose_distribution_is_known():
@@ -147,9 +155,10 @@ def test_the_number_of_workers_changes_nothing():
 def test_a_toml_study_is_its_python_twin(cli):
     Path("mine.toml").write_text(TOML)
     process = LogitProcess(
-        model="glogit", x={"name": "lognormal", "sigma": 0.5},
+        model="glogit",
+        x={"name": "lognormal", "sigma": 0.5},
         covariates={"age": {"distribution": "normal", "coefficient": 0.3, "loading": 0.5}},
-    )  # fmt: skip
+    )
     grid = {
         "n": [150, 200],
         "truth": {"null": {}, "log": {"powers": [0], "coefficients": [[1.0, 0.5]]}},
@@ -169,9 +178,15 @@ def test_a_toml_study_is_its_python_twin(cli):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("[process]\nlevel = 3", "Did you mean 'levels'"), ("[grid]\nnn = [5]", "neither"), ("[grid]\nn = 5", "must be a list"),
-     ("seed = ", "not valid TOML"), ("[process]\nn = 'many'", "whole number"), ("alphas = 0.05", "wrong type")],
-)  # fmt: skip
+    [
+        ("[process]\nlevel = 3", "Did you mean 'levels'"),
+        ("[grid]\nnn = [5]", "neither"),
+        ("[grid]\nn = 5", "must be a list"),
+        ("seed = ", "not valid TOML"),
+        ("[process]\nn = 'many'", "whole number"),
+        ("alphas = 0.05", "wrong type"),
+    ],
+)
 def test_mistakes_in_toml_are_explained(cli, text, message):
     Path("bad.toml").write_text(text)
     assert message in cli("simulate bad.toml", status=1).stderr

@@ -31,10 +31,15 @@ def test_every_cell_of_the_five_papers_is_reproduced(cli):
 
 @pytest.mark.parametrize(
     ("paper", "name", "printed", "perturbed"),
-    [(2019, "3", "0.372", "0.374"), (2019, "3", "| 2 ", "| 3 "), (2012, "3A", "C+D", "A+D"),
-     (2019, "21a", "0.0192", "0.0197"), (2021, "1b", "0.624", "0.050")],
+    [
+        (2019, "3", "0.372", "0.374"),
+        (2019, "3", "| 2 ", "| 3 "),
+        (2012, "3A", "C+D", "A+D"),
+        (2019, "21a", "0.0192", "0.0197"),
+        (2021, "1b", "0.624", "0.050"),
+    ],
     ids=["number", "count", "text", "erratum", "band"],
-)  # fmt: skip
+)
 def test_a_perturbed_value_is_a_mismatch_and_fails_the_command(
     cli, monkeypatch, paper, name, printed, perturbed
 ):
@@ -47,9 +52,17 @@ def test_a_perturbed_value_is_a_mismatch_and_fails_the_command(
 
 @pytest.mark.parametrize(
     ("printed", "computed", "status"),
-    [("0.372", 0.37249, "match"), ("0.372", 0.3734, "last_digit"), ("0.372", 0.3736, "mismatch"), ("4.0%", 0.0404, "match"),
-     ("6%", 0.07, "mismatch"), ("<.0001", 2e-4, "mismatch"), ("1.0", np.nan, "mismatch"), ("1.0", None, "mismatch")],
-)  # fmt: skip
+    [
+        ("0.372", 0.37249, "match"),
+        ("0.372", 0.3734, "last_digit"),
+        ("0.372", 0.3736, "mismatch"),
+        ("4.0%", 0.0404, "match"),
+        ("6%", 0.07, "mismatch"),
+        ("<.0001", 2e-4, "mismatch"),
+        ("1.0", np.nan, "mismatch"),
+        ("1.0", None, "mismatch"),
+    ],
+)
 def test_statuses(printed, computed, status):
     assert agreement(printed, computed) == status
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 import lundstats as ls
 from validation.papers.shared import bins_text, counts, load, values
-from validation.papers.table import Erratum, Table
+from validation.papers.table import Table
 
 _table = partial(Table, 2012)
 

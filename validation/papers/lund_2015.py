@@ -6,7 +6,7 @@ import pandas as pd
 
 import lundstats as ls
 from validation.papers.shared import frame, fsp_report, fsp_reports, load
-from validation.papers.table import Erratum, Table
+from validation.papers.table import Table
 
 _table = partial(Table, 2015)
 

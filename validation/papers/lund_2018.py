@@ -7,7 +7,7 @@ import pandas as pd
 
 import lundstats as ls
 from validation.papers.shared import frame, fsp_report, load, powers, rejection_rates, study, values
-from validation.papers.table import Band, Erratum, Table
+from validation.papers.table import Band, Table
 
 _table = partial(Table, 2018)
 
@@ -25,9 +25,8 @@ def _candidates(degree: int) -> pd.DataFrame:
         fit = ls.CumulativeLogit(data["Y"], columns).fit(convergence="sas")
         statistic, pvalue, df = fit.test_proportional_odds()
         names = ["alpha_a", "alpha_b", "b1", "b2"]
-        rows[rank] = dict(zip(names, fit.params, strict=False)) | {
-            "deviance": -2 * fit.llf, "powers": powers(own), "po": statistic, "df": df, "pvalue": pvalue,
-        }  # fmt: skip
+        rows[rank] = dict(zip(names, fit.params, strict=False)) | {"powers": powers(own)}
+        rows[rank] |= {"deviance": -2 * fit.llf, "po": statistic, "df": df, "pvalue": pvalue}
     return frame(rows)
 
 

@@ -222,7 +222,7 @@ TABLES = [
         X2 fp1    | 4.665 | 9918.8   | 2.35      | 3  | 0.503  | 1
         X2 fp2    | 4.665 | 9916.5   |           |    |        | 0, 3
     """, lambda: fsp_reports(ls.fsp(load("gl_01"), "Y", model="glogit", search="8lr"))),
-    _table("10", "The saturated model's probabilities", shared.SATURATED_SHARES, shared.saturated_shares),
+    _table("10", "Saturated probabilities", shared.SATURATED_SHARES, shared.saturated_shares),
     _table("saturated", "Its likelihood (text)", shared.SATURATED_FIT, shared.saturated_fit),
     _table("11", "Binning backache against a base", """
         k | lrcs | iv_mean | iv_min | iv_max | iv_1 | iv_2 | corr_woe_1_2 | merged

@@ -17,7 +17,7 @@ from validation.peers.with_statsmodels import compare_with_statsmodels
 @click.option("--store", is_flag=True, help="Run R, and replace its stored results.")
 @format_option
 def main(live: bool, store: bool, form: str) -> None:
-    """Print the largest differences from statsmodels and R. The exit status is 1 if any is too large."""
+    """Print the largest differences from statsmodels and R, and fail if any is too large."""
     try:
         results = r_session.live_results() if live or store else r_session.stored_results()
     except InputError as error:

@@ -19,13 +19,12 @@ def compare_with_brant_and_mfp2() -> Iterator[Difference]:
         .fit()
         .test_proportional_odds("brant")
     )
+    table: pd.DataFrame = test.table
     # R's omnibus statistic is left out: it does not transpose the off-diagonal covariance blocks.
     by_term = pd.Series(brant["statistic"]).drop("Omnibus")
     # brant's covariances come from glm at its default tolerance, which shows in the fifth digit.
-    yield Difference(
-        "brant", "fair", "statistics by term", gap(test.table["statistic"], by_term), 1e-3
-    )
-    dfs = pd.concat([pd.Series({"Omnibus": test.df}), test.table["df"]])
+    yield Difference("brant", "fair", "statistics by term", gap(table["statistic"], by_term), 1e-3)
+    dfs = pd.concat([pd.Series({"Omnibus": test.df}), table["df"]])
     yield Difference("brant", "fair", "d.f.", gap(dfs, pd.Series(brant["df"])), 0)
     for name in ("fair", "anes96"):
         theirs = stored["mfp"][name]

@@ -28,7 +28,8 @@ def _library(name: str, path: Path) -> Any:
 
 def _unreadable(path: Path, error: Exception) -> InputError:
     return InputError(
-        f"{path} cannot be read as a {path.suffix} file ({error}). Save it again, or correct its extension."
+        f"{path} cannot be read as a {path.suffix} file ({error}). Save it again, or correct "
+        "its extension."
     )
 
 

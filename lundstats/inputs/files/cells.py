@@ -21,8 +21,8 @@ _NOT_PLAIN = re.compile(r"[^0-9.eE+\n-]")
 _UNIT = re.compile(r"[$€£¥%]")
 _NUMBER = {
     mark: re.compile(
-        rf"[+-]?((\d+|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)(\{mark}\d*)?|\{mark}\d+)(e[+-]?\d+)?"
-        r"|[+-]?inf(inity)?",
+        rf"[+-]?((\d+|[1-9]\d{{0,2}}([{group} '\u2019]\d{{3}})+)(\{mark}\d*)?|\{mark}\d+)"
+        r"(e[+-]?\d+)?|[+-]?inf(inity)?",
         re.IGNORECASE | re.ASCII,
     )
     for mark, group in (".,", ",.")
@@ -38,7 +38,7 @@ def _number(text: str, mark: str) -> float:
         bare = "-" + bare[1:-1]
     if not _NUMBER[mark].fullmatch(bare):
         return np.nan
-    digits = re.sub(rf"[ '’{',' if mark == '.' else '.'}]", "", bare).replace(",", ".")
+    digits = re.sub(rf"[ '\u2019{',' if mark == '.' else '.'}]", "", bare).replace(",", ".")
     return float(digits) / (100 if "%" in text else 1)
 
 
@@ -104,7 +104,8 @@ class TextColumn:
         if not words.any():
             if _UNIT.search(joined) and len({tuple(_UNIT.findall(t)) for t in self.values}) > 1:
                 raise InputError(
-                    f"Column {self.name!r} mixes units, as in {listing(self.values, 4)}. Use one, or name it in {flag('text')}."
+                    f"Column {self.name!r} mixes units, as in {listing(self.values, 4)}. "
+                    f"Use one, or name it in {flag('text')}."
                 )
             whole = self.codes.min() >= 0 and not re.search(r"[^0-9\n+-]|\d{17}", joined)
             return self._by_row(numbers.astype(int) if whole else numbers)
@@ -128,8 +129,14 @@ class TextColumn:
         if share > 0.5 and distinct < 20:
             return
         strays = [text for text, word in zip(self.values, words, strict=True) if word]
-        found = f"Column {self.name!r} holds numbers, but {self.counts[words].sum():,} row(s) have {listing(strays, 6)}."
-        remedy = f"If they mean missing, list them in {flag('na_values')}. If the column is labels, name it in {flag('text')}."
+        found = (
+            f"Column {self.name!r} holds numbers, but {self.counts[words].sum():,} row(s) have "
+            f"{listing(strays, 6)}."
+        )
+        remedy = (
+            f"If they mean missing, list them in {flag('na_values')}. If the column is labels, "
+            f"name it in {flag('text')}."
+        )
         if share < 0.05 or distinct >= 10:
             raise InputError(f"{found} Correct them. {remedy}")
         warn(f"{found} It was read as labels. {remedy}", DataWarning)

@@ -92,8 +92,8 @@ def split_columns(rows: list[list[str]], options: Options) -> list[tuple[str, Se
     for number, cells in body:
         if len(cells) > width and _filled(cells[width:]):
             raise InputError(
-                f"Row {number} has {len(cells)} cells and the header has {width}. Quote values that "
-                f"contain the delimiter, or set {flag('delimiter')} or {flag('header_row')}."
+                f"Row {number} has {len(cells)} cells and the header has {width}. Quote values "
+                f"that contain the delimiter, or set {flag('delimiter')} or {flag('header_row')}."
             )
     named = max(i for i, name in enumerate(header, 1) if name)
     if short := [number for number, cells in body if len(cells) < named]:

@@ -35,7 +35,8 @@ def _content(path: Path) -> bytes:
             names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
             if len(names) != 1:
                 raise InputError(
-                    f"{path} is a workbook or an archive of several files. Give a workbook the extension .xlsx, or unpack the archive."
+                    f"{path} is a workbook or an archive of several files. Give a workbook the "
+                    "extension .xlsx, or unpack the archive."
                 )
             return archive.read(names[0])
     except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
@@ -151,9 +152,18 @@ def read_table(
         [str(item) for item in as_names(own)] for own in (columns, na_values, text)
     )
     options = Options(
-        wanted or None, (), encoding, delimiter, decimal, header_row, sheet, absent, keep_na, labels,
-        case, date_format,
-    )  # fmt: skip
+        columns=wanted or None,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        header_row=header_row,
+        sheet=sheet,
+        na_values=absent,
+        keep_na=keep_na,
+        text=labels,
+        case=case,
+        date_format=date_format,
+    )
     reading = read(path, options)
     if reading.problems:
         raise InputError("\n".join(reading.problems.values()))
