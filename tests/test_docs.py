@@ -1,0 +1,55 @@
+"""The examples in the README and the manual run, and print what they show."""
+
+import doctest
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "pycon")], ids=lambda p: p.name)
+def test_python_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    # A blank line would end the expected output.
+    text = re.sub(r"\n+", "\n", "".join(blocks(page, "pycon")))
+    examples = doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
+    with pd.option_context("display.width", 200, "display.max_columns", None):
+        assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples).failed == 0
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
+def test_commands(page, cli):
+    for text in blocks(page, "toml"):
+        Path(text.split()[1]).write_text(text)
+    for example in "".join(blocks(page, "console")).split("$ lundstats ")[1:]:
+        command, _, shown = example.partition("\n")
+        printed = cli(command).stdout
+        assert printed.split() == shown.split() if shown else printed
+
+
+def test_the_readmes_commands_on_a_file(cli, data):
+    data.assign(rating=data.pop("y").map({0: "low", 1: "medium", 2: "high"})).to_csv("survey.csv", index=False)
+    fit, report = (line.removeprefix("lundstats ") for line in blocks(PAGES[0], "sh")[1].splitlines())
+    assert "low < medium < high" in cli(fit).stdout
+    assert "held-out" in cli(report).stdout
+
+
+def test_ci_calls_the_readmes_test_command():
+    command = blocks(PAGES[0], "sh")[0].splitlines()[1].partition("#")[0].strip()
+    assert command in (ROOT / ".ci" / "run").read_text()
+
+
+def test_the_manual_builds_without_warnings(tmp_path):
+    command = [sys.executable, "-m", "sphinx", "-q", "-W", ROOT / "docs", tmp_path]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
