@@ -83,7 +83,8 @@ def _exog_frame(endog: Any, exog: Any) -> pd.DataFrame:
     names = [f"x{number + 1}" for number in range(frame.shape[1] - len(ones))]
     if ones:
         names.insert(ones[0], "const")
-    return frame.set_axis(names, axis=1)
+    frame.columns = names
+    return frame
 
 
 def _is_ones(values: pd.Series) -> bool:
@@ -146,7 +147,9 @@ def read_model_data(
     if not usable.any():
         raise InputError("No row is complete. Leave out the columns with most missing values.")
 
-    used = frame[variables] if usable.all() else frame.loc[usable, variables]
+    # Before version 3, pandas copies the columns that it selects.
+    own = frame.copy(deep=False) if variables == list(frame.columns) else frame[variables]
+    used = own if usable.all() else own[usable]
     coder: Coder
     if isinstance(exog, FormulaData):
         exog.coder.learn(used)
@@ -165,4 +168,4 @@ def read_model_data(
     offsets = None if shift is None else numbers(shift)[keep]
     coded = Rows(x, codes, len(target.levels), frequencies[keep], offsets)
     coding = Coding(coder, list(frame.columns), None if shift is None else shift.name)
-    return ModelData(frame[variables], usable, coded), target, coding
+    return ModelData(own, usable, coded), target, coding

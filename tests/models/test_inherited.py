@@ -12,7 +12,7 @@ from tests.data import build
 
 
 @pytest.mark.parametrize("kind", ["po", "ppo", "glogit"])
-@pytest.mark.parametrize("method", ["bfgs", "lbfgs", "cg", "ncg", "nm", "powell", "minimize"])
+@pytest.mark.parametrize("method", ["bfgs", "lbfgs", "cg", "ncg", "nm", "powell", "minimize", "basinhopping"])
 def test_other_optimisers_reach_the_same_fit(data, kind, method):
     model = build(kind, data)
     fit, newton = model.fit(method=method), model.fit()
