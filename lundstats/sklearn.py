@@ -25,7 +25,7 @@ except ImportError as error:
 
 import lundstats as ls
 from lundstats._types import Array
-from lundstats.inputs.columns import has_own_order, is_numeric, numbers, plain
+from lundstats.inputs.columns import is_numeric, is_ordered, numbers, plain
 from lundstats.inputs.target import numbered
 
 __all__ = ["CumulativeLogitClassifier", "FractionalPolynomialEncoder", "WOEEncoder"]
@@ -139,7 +139,7 @@ class WOEEncoder(TransformerMixin, _OnFrames):
             if self.mode == "auto":
                 own |= (
                     {"mode": "adjacent"}
-                    if has_own_order(values)
+                    if is_ordered(values)
                     else {"mode": "any", "monotonic": False}
                 )
             binnings[name] = ls.bin_predictor(

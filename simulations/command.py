@@ -32,9 +32,15 @@ from lundstats.errors import InputError
 )
 @format_option
 def simulate(
-    study: str | None, replications: int | None, seed: int | None, jobs: int, scheduler: str | None,
-    out: Path | None, table: str | None, form: str,
-) -> None:  # fmt: skip
+    study: str | None,
+    replications: int | None,
+    seed: int | None,
+    jobs: int,
+    scheduler: str | None,
+    out: Path | None,
+    table: str | None,
+    form: str,
+) -> None:
     """Run a simulation study: a name, or a .toml file.
 
     Without STUDY, list the named studies.

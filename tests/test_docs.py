@@ -14,7 +14,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL
+    )
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "pycon")], ids=lambda p: p.name)
@@ -24,7 +26,10 @@ def test_python_examples(page, tmp_path, monkeypatch):
     text = re.sub(r"\n+", "\n", "".join(blocks(page, "pycon")))
     examples = doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
     with pd.option_context("display.width", 200, "display.max_columns", None):
-        assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples).failed == 0
+        assert (
+            doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples).failed
+            == 0
+        )
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
@@ -38,8 +43,12 @@ def test_commands(page, cli):
 
 
 def test_the_readmes_commands_on_a_file(cli, data):
-    data.assign(rating=data.pop("y").map({0: "low", 1: "medium", 2: "high"})).to_csv("survey.csv", index=False)
-    fit, report = (line.removeprefix("lundstats ") for line in blocks(PAGES[0], "sh")[1].splitlines())
+    data.assign(rating=data.pop("y").map({0: "low", 1: "medium", 2: "high"})).to_csv(
+        "survey.csv", index=False
+    )
+    fit, report = (
+        line.removeprefix("lundstats ") for line in blocks(PAGES[0], "sh")[1].splitlines()
+    )
     assert "low < medium < high" in cli(fit).stdout
     assert "held-out" in cli(report).stdout
 

@@ -8,7 +8,13 @@ from typing import Any
 import click
 
 from lundstats import __version__
-from lundstats.cli import about, fit, steps
+from lundstats.cli.about import cite, datasets
+from lundstats.cli.bin import bin_
+from lundstats.cli.fit import fit
+from lundstats.cli.fractional import fsp, mfp
+from lundstats.cli.report import report
+from lundstats.cli.screen import screen
+from lundstats.cli.select import select
 from lundstats.errors import InputError, LundstatsWarning
 
 
@@ -45,7 +51,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[fit.fit, *steps.COMMANDS, about.datasets, about.cite],
+    commands=[fit, screen, bin_, fsp, mfp, select, report, datasets, cite],
     context_settings={
         "help_option_names": ["-h", "--help"],
         "show_default": True,

@@ -23,9 +23,12 @@ class _List(click.ParamType):
 def list_option(*names: str, help: str) -> Callable[[Any], Any]:
     """A list that may also be given in several parts; None if it is absent."""
     return click.option(
-        *names, type=_List(), multiple=True, help=help,
+        *names,
+        type=_List(),
+        multiple=True,
+        help=help,
         callback=lambda ctx, param, parts: [item for part in parts for item in part] or None,
-    )  # fmt: skip
+    )
 
 
 def choice_option(name: str, choices: str, help: str, **options: Any) -> Callable[[Any], Any]:
@@ -36,6 +39,10 @@ def choice_option(name: str, choices: str, help: str, **options: Any) -> Callabl
     )
 
 
+seed_option = click.option(
+    "--seed", type=click.IntRange(0), default=1, help="The seed of anything random."
+)
+force_option = list_option("--force", help="Predictors that always stay.")
 _DATA = [
     click.argument("file"),
     click.option("--target", required=True, help="The column to model."),

@@ -1,6 +1,7 @@
 """How commands print and save their results."""
 
 from collections.abc import Callable
+from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,10 +16,14 @@ if TYPE_CHECKING:
 
 NEW_FILE = click.Path(dir_okay=False, path_type=Path)
 format_option = click.option(
-    "--format", "form", type=click.Choice(["text", "csv", "json", "latex"]), default="text",
+    "--format",
+    "form",
+    type=click.Choice(["text", "csv", "json", "latex"]),
+    default="text",
     help="How to print the result.",
-)  # fmt: skip
+)
 jobs_option = click.option("--jobs", "n_jobs", default=1, help="Workers; -1 for every core.")
+save_option = click.option("--save", type=NEW_FILE, help="Also save the result as versioned JSON.")
 plot_option = click.option(
     "--plot", type=NEW_FILE, help="Also draw the result, as PNG, PDF or SVG."
 )
@@ -44,10 +49,14 @@ def check_outputs(source: str, *paths: Path | None) -> None:
             raise InputError(f"{path} is the data file. Choose another name for the output.")
 
 
+def save_json(path: Path | None, result: Any) -> None:
+    if path is not None:
+        write_atomic(path, result.to_json())
+        note(f"Wrote {path}.")
+
+
 def save_plots(path: Path | None, plots: list[Callable[..., Any]]) -> None:
     """Draw each plot on its own row of one figure."""
-    from io import BytesIO
-
     if path is None:
         return
     kind = path.suffix.lower().lstrip(".")

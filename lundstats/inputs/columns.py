@@ -121,6 +121,11 @@ def _natural_order(levels: list[Any]) -> list[int]:
     return sorted(range(len(levels)), key=keys.__getitem__)
 
 
+def is_ordered(values: pd.Series) -> bool:
+    """Whether a predictor is a quantity or ordered categories, and not mere labels."""
+    return is_numeric(values) or getattr(values.dtype, "ordered", False)
+
+
 def has_own_order(values: pd.Series) -> bool:
     """Whether the column's type settles the order of its levels."""
     if isinstance(values.dtype, pd.CategoricalDtype):

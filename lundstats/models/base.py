@@ -13,14 +13,7 @@ from lundstats._types import Array, Names
 from lundstats.engine import families
 from lundstats.engine.newton import MAX_ITERATIONS, Derivatives
 from lundstats.engine.regression import Regression
-from lundstats.errors import (
-    CrossingWarning,
-    InputError,
-    check_choice,
-    check_count,
-    listing,
-    warn,
-)
+from lundstats.errors import CrossingWarning, InputError, check_choice, check_count, listing, warn
 from lundstats.inputs.columns import as_frame
 from lundstats.inputs.design import check_size
 from lundstats.inputs.formula import FormulaCoder

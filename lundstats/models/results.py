@@ -19,13 +19,7 @@ from lundstats.engine.constrained import profile_limit
 from lundstats.engine.families import probabilities
 from lundstats.engine.newton import Stop, invert
 from lundstats.engine.regression import Regression
-from lundstats.errors import (
-    ConvergenceWarning,
-    InputError,
-    check_choice,
-    listing,
-    warn,
-)
+from lundstats.errors import ConvergenceWarning, InputError, check_choice, listing, warn
 from lundstats.measures.concordance import rank_pairs
 from lundstats.models import effects, views
 from lundstats.models.bootstrap import bootstrap_estimates

@@ -34,6 +34,10 @@ def logits(
     bottom, top = ax.get_ylim()
     if high > low:
         ax.set_ylim(max(bottom, 2 * low - high), min(top, 2 * high - low))
+    x = points.index.to_numpy()
+    if len(x) > 2 and x[0] >= 0 and x[-1] > 30 * np.median(x):
+        # A long tail would squeeze most points against the axis.
+        ax.set_xscale("symlog", linthresh=x[x > 0][0])
     ax.set(xlabel=literal(points.index.name), ylabel="Logit", title=literal(title, 70))
     legend(ax)
     return ax

@@ -72,5 +72,5 @@ def rejection_rates(rates: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
         )
         ax.vlines(part["alpha"], part["lower"], part["upper"], color=colour(position))
     ax.set(xlabel="Nominal level", ylabel="Rejection rate", xlim=(0, None), ylim=(0, None))
-    ax.legend(frameon=False, fontsize="small")
+    ax.legend(loc="upper left", frameon=False, fontsize="small")
     return ax

@@ -12,7 +12,7 @@ from lundstats.binning.solution import Binning
 from lundstats.fractional.basis import powers_text
 from lundstats.fractional.choice import FunctionChoice
 from lundstats.fractional.fsp import fsp
-from lundstats.inputs.columns import has_own_order
+from lundstats.inputs.columns import is_ordered
 from lundstats.measures.likelihood import chi2_log_pvalue
 from lundstats.screening.categorical import screen_categorical
 from lundstats.screening.continuous import screen_continuous
@@ -66,7 +66,7 @@ class Coding:
                 coding.functions[name] = fsp(data, target, [name], **options)[name]
                 continue
             path = bin_predictor(
-                data, target, name, mode="adjacent" if has_own_order(data[name]) else "any",
+                data, target, name, mode="adjacent" if is_ordered(data[name]) else "any",
                 max_bins=MAX_BINS, min_bin_size=MIN_BIN_SHARE * weights[data[name].notna()].sum(),
                 missing="separate" if own_bin else "drop", **options,
             )  # fmt: skip

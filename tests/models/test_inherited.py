@@ -12,7 +12,9 @@ from tests.data import build
 
 
 @pytest.mark.parametrize("kind", ["po", "ppo", "glogit"])
-@pytest.mark.parametrize("method", ["bfgs", "lbfgs", "cg", "ncg", "nm", "powell", "minimize", "basinhopping"])
+@pytest.mark.parametrize(
+    "method", ["bfgs", "lbfgs", "cg", "ncg", "nm", "powell", "minimize", "basinhopping"]
+)
 def test_other_optimisers_reach_the_same_fit(data, kind, method):
     model = build(kind, data)
     fit, newton = model.fit(method=method), model.fit()
@@ -39,6 +41,15 @@ def test_linear_hypotheses_take_parameter_names(data):
     )
     assert fit.f_test("z = 0").fvalue == pytest.approx(fit.tvalues["z"] ** 2)
     assert_allclose(fit.conf_int().mean(axis=1), fit.params)
+
+
+def test_statsmodels_other_names_give_our_numbers(data):
+    fit = build("po", data, ("x", "g"), freq_weights=data["w"]).fit()
+    assert_allclose(fit.bsejhj, fit.model.fit(cov_type="HC0").bse)
+    assert_allclose(fit.bsejac, fit.bse, rtol=0.1)
+    assert_allclose(fit.wald_test_terms().table["statistic"], fit.type3()["statistic"])
+    assert_allclose(fit.fittedvalues, fit.predict(data))
+    assert fit.llr_pvalue == fit.test_null().pvalue
 
 
 def test_information_criteria_count_every_parameter(data):

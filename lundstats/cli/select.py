@@ -1,0 +1,46 @@
+"""`lundstats select`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import lundstats as ls
+from lundstats.cli.options import choice_option, data_command, force_option, seed_option
+from lundstats.cli.output import check_outputs, emit, format_option, plot_option, save_plots
+
+if TYPE_CHECKING:
+    from lundstats.cli.request import Request
+
+
+@data_command
+@choice_option("--method", "stepwise forward backward best_subset lasso", "How to search.")
+@choice_option(
+    "--criterion",
+    "pvalue aic sbc validation",
+    "By default pvalue, or sbc for best_subset and lasso.",
+    default=None,
+)
+@click.option("--choose-slopes/--all-unequal", default=True, help="For ppo and glogit.")
+@click.option("--enter", default=0.05, help="The significance level to enter.")
+@click.option("--stay", default=0.05, help="The significance level to stay.")
+@click.option("--validation", default=0.3, help="The share of rows that validation holds out.")
+@force_option
+@seed_option
+@choice_option("--table", "steps coefficients", "Print only this table.", default=None)
+@plot_option
+@format_option
+def select(
+    request: "Request", table: str | None, plot: Path | None, form: str, **options: Any
+) -> None:
+    """Choose a model's terms, and equal or unequal slopes."""
+    check_outputs(request.file, plot)
+    data, names = request.load(options["force"])
+    request.count_rows(data, [*names, *(options["force"] or ())])
+    found = ls.select(data, request.target, names, **options, **request.options)
+    emit(
+        found.results.summary_frame() if table == "coefficients" else found.steps,
+        form,
+        None if table else found,
+    )
+    save_plots(plot, [found.plot])
