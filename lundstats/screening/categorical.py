@@ -69,7 +69,7 @@ def screen_categorical(
     """Rank predictors with few levels by how well their saturated model fits the target.
 
     The saturated model's probabilities are the row percentages of the predictor-by-target table.
-    Its likelihood-ratio chi-square is LRCS = 2 sum n_ij log(n_ij n / (n_i. n_.j)), on
+    Its likelihood-ratio chi-square is LRCS = 2 sum observed log(observed / expected), on
     (L - 1)(J - 1) degrees of freedom.
 
     Parameters
