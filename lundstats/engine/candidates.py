@@ -11,8 +11,8 @@ from lundstats.engine.likelihood import BLOCK_ROWS, Block, Layout, Likelihood
 from lundstats.engine.newton import TIGHT, Fit, quadratic_form
 
 _GROUPS = 500
-# These models have few columns, so a long table is faster in longer blocks.
-_LONG_BLOCK = 25_000
+# Few columns allow longer blocks. Beyond this, OpenBLAS would wake threads for each dot product.
+_LONG_BLOCK = 10_000
 
 
 @dataclass(frozen=True)

@@ -62,8 +62,11 @@ class Block:
         return slice(self.first_level, self.first_level + self.counts.shape[1] - 1)
 
     def take(self, members: Array) -> "Block":
+        if max(len(self.x), len(self.counts)) in (1, len(members)):
+            return self
+
         def pick(array: Array) -> Array:
-            return array if len(array) in (1, len(members)) else array[members]
+            return array if len(array) == 1 else array[members]
 
         return Block(pick(self.x), pick(self.counts), self.first_level, self.offset)
 
