@@ -78,3 +78,9 @@ def check_count(argument: str, value: float, least: int = 1) -> None:
     """Refuse anything but a whole number of at least `least`."""
     if isinstance(value, bool | str) or not value >= least or value % 1:
         raise InputError(f"{argument}={value!r} must be a whole number of at least {least}.")
+
+
+def check_jobs(n_jobs: int) -> None:
+    """Refuse the one number of workers that means nothing."""
+    if n_jobs == 0:
+        raise InputError("n_jobs=0 leaves no worker. Use 1 or more, or -1 for every core.")

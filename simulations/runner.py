@@ -11,9 +11,8 @@ from joblib import Parallel, delayed, parallel_config
 from tqdm import tqdm
 
 from lundstats._export import table_csv
-from lundstats._parallel import check_jobs
 from lundstats._storage import write_atomic
-from lundstats.errors import ConvergenceWarning, DataWarning, InputError, warn
+from lundstats.errors import ConvergenceWarning, DataWarning, InputError, check_jobs, warn
 from lundstats.plots.canvas import png
 from simulations.batches import run_batch
 from simulations.folder import Folder, batches_of, record_of

@@ -1,13 +1,13 @@
 """The function selection procedure for many predictors."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lundstats._display import Printable
-from lundstats._parallel import spread
 from lundstats._types import Names
 from lundstats.errors import (
     ConvergenceWarning,
@@ -27,7 +27,8 @@ from lundstats.fractional.search import SEARCHES, STEPS
 from lundstats.fractional.transform import FractionalPolynomials, Transforms
 from lundstats.inputs.columns import as_names
 from lundstats.inputs.design import FrameCoder
-from lundstats.inputs.sample import read_sample
+from lundstats.inputs.parallel import spread
+from lundstats.inputs.sample import Sample, read_sample
 
 
 class FSPResults(Printable, Transforms):
@@ -163,7 +164,8 @@ def fsp(
     order, descending, base
         The target's order and direction. See `CumulativeLogit` and `GeneralizedLogit`.
     n_jobs : int
-        Threads to spread the predictors over; -1 for every core. The result does not depend on it.
+        Processes to spread the predictors over; -1 for every core. They take a second or two to
+        start. The result does not depend on them.
 
     Returns
     -------
@@ -191,9 +193,9 @@ def fsp(
     covariates = coder.encode(sample.frame(held))
     streams = dict(zip(names, np.random.default_rng(seed).spawn(len(names)), strict=True))
 
-    def choose(name: Hashable) -> FunctionChoice:
+    def choose(part: Sample, name: Hashable) -> FunctionChoice:
         try:
-            x, present, rows = sample.numbers(name)
+            x, present, rows = part.numbers(name)
             # A predictor is not adjusted for itself.
             others = np.delete(covariates, coder.terms.get(str(name), []), axis=0)[:, present]
             rng = streams[name] if calibrate else None
@@ -203,7 +205,7 @@ def fsp(
         except InputError as error:
             return FunctionChoice(name, note=str(error))
 
-    choices = spread(choose, names, n_jobs)
+    choices = spread(choose, replace(sample, predictors=names), n_jobs)
     warn_unconverged(choices)
     if crossed := [choice.name for choice in choices if CROSSING in choice.note]:
         warn(

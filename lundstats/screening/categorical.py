@@ -46,8 +46,8 @@ def _screen(
     columns: list[str],
     *keys: str,
 ) -> pd.DataFrame:
-    def work(name: Hashable) -> list[Row]:
-        return measure(name, _count_table(sample, name, missing))
+    def work(part: Sample, name: Hashable) -> list[Row]:
+        return measure(name, _count_table(part, name, missing))
 
     return collect(sample, work, n_jobs, columns, *keys)
 
@@ -172,6 +172,8 @@ def screen_splits(
         model=model, weights=weights, order=order, descending=descending, base=base,
     )  # fmt: skip
 
+    ordinal, labels = sample.target.ordinal, sample.target.splits
+
     def measure_split(counts: Array) -> Row:
         if not counts.sum(axis=0).all():
             return {"note": "One side of the split has no rows."}
@@ -193,8 +195,7 @@ def screen_splits(
         }
 
     def measure(name: Hashable, table: Array) -> list[Row]:
-        splits = evidence.split_counts(table, sample.target.ordinal).swapaxes(0, 1)
-        labels = sample.target.splits
+        splits = evidence.split_counts(table, ordinal).swapaxes(0, 1)
         return [{"split": s, **measure_split(c)} for s, c in zip(labels, splits, strict=True)]
 
     columns = ["levels", "nobs", "monotonic", "c_stat", "model_c", "iv", "strength"]

@@ -143,12 +143,12 @@ def screen_continuous(
     equations = len(sample.target.levels) - 1
     slopes = numbered("coefficient", equations)
 
-    def screen(name: Hashable) -> list[Row]:
-        x, _, rows = sample.numbers(name)
+    def screen(part: Sample, name: Hashable) -> list[Row]:
+        x, _, rows = part.numbers(name)
         n, smallest = rows.weights.sum(), x.min()
         if smallest == x.max():
             raise InputError(f"Column {name!r} is constant.")
-        if rows.target != sample.target or n <= equations + 1:
+        if rows.target != part.target or n <= equations + 1:
             raise InputError(f"Column {name!r} is present in too few rows of some target level.")
         shift = shift_for("papers", name, smallest)
         x = x + shift

@@ -1,0 +1,36 @@
+"""Spread a sample's predictors over worker processes."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import TypeVar
+
+from joblib import Parallel, delayed, effective_n_jobs
+
+from lundstats.errors import check_jobs
+from lundstats.inputs.sample import Sample
+
+Result = TypeVar("Result")
+
+
+def _each(work: Callable[[Sample, Hashable], Result], sample: Sample) -> list[Result]:
+    return [work(sample, name) for name in sample.predictors]
+
+
+def spread(work: Callable[[Sample, Hashable], Result], sample: Sample, n_jobs: int) -> list[Result]:
+    """`work(sample, name)` for each predictor, in order.
+
+    Threads would queue for Python's lock. A process is sent only its own columns, so `work` must
+    not hold on to the whole sample.
+    """
+    check_jobs(n_jobs)
+    names = sample.predictors
+    workers = min(effective_n_jobs(n_jobs), len(names))
+    if workers < 2:
+        return _each(work, sample)
+    size = -(-len(names) // (4 * workers))
+    chunks = (names[start : start + size] for start in range(0, len(names), size))
+    tasks = (
+        delayed(_each)(work, replace(sample, data=sample.data[own], predictors=own))
+        for own in chunks
+    )
+    return [result for part in Parallel(workers, max_nbytes=None)(tasks) for result in part]
