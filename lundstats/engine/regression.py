@@ -41,20 +41,29 @@ def _chunks(size: int) -> list[slice]:
     return [slice(start, start + step) for start in range(0, size, step)]
 
 
-def _blocks(family: str, rows: Rows, scaling: Scaling, *, by_level: bool = True) -> list[Block]:
-    def block(members: Array | slice, window: range) -> Block:
-        offset = None if rows.offset is None else rows.offset[members]
-        x, counts = scaling.apply(rows.x, members), rows.counts(members, window)
-        return Block(x[None], counts[None], window.start, offset)
-
+def _parts(family: str, rows: Rows, by_level: bool) -> list[tuple[Array | slice, range]]:
+    """Each block's rows, and the window of levels that it needs."""
     if not by_level or family != CUMULATIVE or rows.levels == 2:
-        return [block(chunk, range(rows.levels)) for chunk in _chunks(len(rows.codes))]
+        return [(chunk, range(rows.levels)) for chunk in _chunks(len(rows.codes))]
     # A row of a cumulative model needs only the two equations beside its level.
-    blocks = []
+    parts: list[tuple[Array | slice, range]] = []
     for level in range(rows.levels):
         members = np.flatnonzero(rows.codes == level)
         window = range(max(level - 1, 0), min(level + 2, rows.levels))
-        blocks += [block(members[chunk], window) for chunk in _chunks(len(members))]
+        parts += [(members[chunk], window) for chunk in _chunks(len(members))]
+    return parts
+
+
+def _blocks(family: str, rows: Rows, scaling: Scaling, *, by_level: bool = True) -> list[Block]:
+    # One large allocation gets huge pages, and is faster to fill than many small ones.
+    width, blocks = len(rows.x) + 1, []
+    space = np.empty(width * len(rows.codes))
+    for members, window in _parts(family, rows, by_level):
+        counts = rows.counts(members, window)
+        own, space = np.split(space, [width * counts.shape[1]])
+        x = scaling.apply(rows.x, members, own.reshape(width, -1))
+        offset = None if rows.offset is None else rows.offset[members]
+        blocks.append(Block(x[None], counts[None], window.start, offset))
     return blocks
 
 

@@ -38,9 +38,11 @@ class Scaling:
         scale = np.abs(sample - centre).mean(axis=1, keepdims=True)
         return cls(order, centre, np.where(scale > 0, scale, 1.0), order)
 
-    def apply(self, x: Array, rows: Array | slice = slice(None)) -> Array:
-        """The standard columns of some rows of x."""
-        z = np.empty((len(x) + 1, x[:0, rows].shape[1]))
+    def apply(
+        self, x: Array, rows: Array | slice = slice(None), space: Array | None = None
+    ) -> Array:
+        """The standard columns of x, or of some `rows` with the `space` to hold them."""
+        z = np.empty((len(x) + 1, x.shape[1])) if space is None else space
         z[0] = 1
         for position, column in enumerate(self.order):
             np.subtract(x[column][rows], self.centre[position], out=z[position + 1])
@@ -49,7 +51,9 @@ class Scaling:
 
     def conditioned(self, pieces: Sequence[Array]) -> "Scaling":
         """This scaling with the `mixing` that the standard columns in `pieces` need."""
-        gram = np.sum([z @ z.T for z in pieces], axis=0)
+        # Without the constant's row BLAS takes its general product, faster for few columns.
+        rest = np.sum([z[1:] @ z.T for z in pieces], axis=0)
+        gram = np.vstack([np.append(sum(z.shape[1] for z in pieces), rest[:, 0]), rest])
         lengths = np.sqrt(np.diag(gram))
         varying = np.flatnonzero(lengths > 0)
         if _is_well_conditioned((gram / np.outer(*[lengths + (lengths == 0)] * 2)), varying):

@@ -9,7 +9,15 @@ import pandas as pd
 
 from lundstats._types import Array, Names
 from lundstats.errors import InputError, listing
-from lundstats.inputs.columns import as_names, column, is_numeric, levels_of, match_levels, numbers
+from lundstats.inputs.columns import (
+    as_names,
+    check_finite,
+    column,
+    is_numeric,
+    levels_of,
+    match_levels,
+    numbers,
+)
 
 MAX_PARAMETERS = 1000
 _MAX_DUMMIES = 500
@@ -99,6 +107,13 @@ class FrameCoder:
         return terms
 
     def encode(self, data: pd.DataFrame) -> Array:
+        floats = list(data.columns) == list(self.variables) and (data.dtypes == np.float64).all()
+        if floats and not any(self.variables.values()):
+            # A frame of floats is often stored this way already, and then nothing is copied.
+            x = np.ascontiguousarray(data.to_numpy(float).T)
+            for name, values in zip(self.variables, x, strict=True):
+                check_finite(values, name)
+            return x
         x = np.empty((len(self.names), len(data)))
         for (name, levels), rows in zip(self.variables.items(), self.terms.values(), strict=True):
             if levels is None:

@@ -105,6 +105,15 @@ def test_new_rows_get_the_training_coding(data):
         fit.predict(row.assign(g="new"))
 
 
+@pytest.mark.skipif(pd.__version__ < "3", reason="Earlier pandas shares its columns, as arrays do.")
+def test_a_later_edit_of_the_frame_leaves_the_fit_alone(data):
+    x = data[["x", "z"]].copy()
+    fit = ls.CumulativeLogit(data["y"], x).fit()
+    before = fit.predict()
+    x.loc[:, "x"] = 0.0
+    pd.testing.assert_frame_equal(fit.predict(), before)
+
+
 def test_a_misspelt_option_of_fit_is_an_error(data):
     with pytest.raises(TypeError, match="covtype"):
         build("po", data).fit(covtype="HC0")
