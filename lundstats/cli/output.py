@@ -9,7 +9,6 @@ import click
 
 from lundstats._storage import write_atomic
 from lundstats.errors import InputError
-from lundstats.plots.canvas import new_figure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,6 +56,8 @@ def save_json(path: Path | None, result: Any) -> None:
 
 def save_plots(path: Path | None, plots: list[Callable[..., Any]]) -> None:
     """Draw each plot on its own row of one figure."""
+    from lundstats.plots.canvas import new_figure
+
     if path is None:
         return
     kind = path.suffix.lower().lstrip(".")

@@ -192,3 +192,4 @@ def test_help_lists_every_command_without_importing_statsmodels():
         for name in [*COMMANDS, "report", "reproduce", "simulate", "cite"]
     )
     assert "statsmodels" not in done.stderr
+    assert "pandas" not in done.stderr

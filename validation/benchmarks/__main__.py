@@ -31,20 +31,12 @@ _RACES = {
 }
 
 
-def _commands(repeats: int) -> list[dict[str, object]]:
-    def run(argument: str) -> None:
-        subprocess.run(
-            [sys.executable, "-m", "lundstats", argument], check=True, capture_output=True
-        )
-
+def _reproduction(repeats: int) -> dict[str, object]:
+    command = [sys.executable, "-m", "lundstats", "reproduce"]
     timed = race(
-        {argument: partial(run, argument) for argument in ("reproduce", "--help")}, repeats
+        {"all": partial(subprocess.run, command, check=True, capture_output=True)}, repeats
     )
-    limits = {"reproduce": 60.0, "--help": 1.0}
-    return [
-        {"measure": f"lundstats {a}, seconds", "value": t.seconds, "at_most": limits[a]}
-        for a, t in timed.items()
-    ]
+    return {"measure": "lundstats reproduce, seconds", "value": timed["all"].seconds, "at_most": 60}
 
 
 @click.command(context_settings={"show_default": True})
@@ -79,7 +71,7 @@ def main(only: tuple[str, ...], rows: int, repeats: int, form: str) -> None:
         emit(pd.DataFrame(found), form)
     if not only or "scale" in only:
         note("Measuring scale.")
-        emit(pd.DataFrame(scale(rows, repeats) + _commands(min(repeats, 3))), form)
+        emit(pd.DataFrame([*scale(rows, repeats), _reproduction(min(repeats, 3))]), form)
 
 
 if __name__ == "__main__":
