@@ -163,7 +163,7 @@ def levels_of(values: pd.Series, most: int, remedy: str) -> tuple[Array, list[An
 
 def renumber(codes: Array, order: Iterable[int], count: int) -> Array:
     """Level numbers after the levels are put in `order`; those left out become -1."""
-    positions = np.fromiter(order, int)
+    positions = order if isinstance(order, np.ndarray) else np.fromiter(order, int)
     if np.array_equal(positions, np.arange(count)):
         return codes
     new = np.full(count + 1, -1)

@@ -121,6 +121,12 @@ def test_another_column_can_settle_the_decimal_mark(read):
     assert list(read("a;b\n1.234;0,5\n2.000;1,25\n")["a"]) == [1234, 2000]
 
 
+@pytest.mark.parametrize(("most", "odd"), [("1,5", "2.5"), ("1.5", "2,5")])
+def test_a_number_with_the_other_decimal_mark_is_a_stray(read, most, odd):
+    with pytest.raises(ls.InputError, match=f"1 row.* have '{odd}'"):
+        read("y;x\n" + f"1;{most}\n" * 30 + f"2;{odd}\n")
+
+
 def test_money_percentages_dates_and_booleans(read):
     found = read('a,b,c,d\n"$1,200.50",12%,2024-01-31,TRUE\n($3.00),5%,2024-02-01,false\n')
     assert found.iloc[0].tolist() == [1200.5, 0.12, pd.Timestamp("2024-01-31"), True]

@@ -15,7 +15,8 @@ def table_of(paper, name):
 
 
 def test_every_cell_of_the_five_papers_is_reproduced(cli):
-    cells = pd.read_csv(StringIO(cli("reproduce --format csv --out tables").stdout), dtype=str)
+    result = cli("reproduce --format csv --out tables")
+    cells = pd.read_csv(StringIO(result.stdout), dtype=str)
     assert list(cells) == ["paper", "table", "cell", "printed", "computed", "status"]
     tables = {
         status: set(part["paper"] + " " + part["table"]) for status, part in cells.groupby("status")
@@ -26,7 +27,7 @@ def test_every_cell_of_the_five_papers_is_reproduced(cli):
     written = {path.name for path in Path("tables").iterdir()}
     assert {"2018-table-2.csv", "2018-table-FP1.tex", "2015-figure-6.png"} <= written
     documented = Path(__file__).parents[2] / "docs" / "reproduction.md"
-    assert cli("reproduce").stdout.splitlines()[-1] in documented.read_text("utf-8")
+    assert result.stderr.splitlines()[0] in documented.read_text("utf-8")
 
 
 @pytest.mark.parametrize(

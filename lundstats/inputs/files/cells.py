@@ -2,8 +2,10 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property
+from string import ascii_letters
 from typing import Any
 
 import numpy as np
@@ -11,13 +13,15 @@ import pandas as pd
 
 from lundstats._types import Array
 from lundstats.errors import DataWarning, InputError, listing, warn
+from lundstats.inputs.columns import renumber
 from lundstats.inputs.files.layout import clean
 from lundstats.inputs.files.options import Options, flag
 
 _MISSING_WORDS = ("NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A", "<NA>", "\\N")
 # SAS and Stata have the special missing numbers .a to .z.
-_DOT = re.compile(r"\.[A-Za-z_]?")
-_NOT_PLAIN = re.compile(r"[^0-9.eE+\n-]")
+_BLANKS = ("", ".", *(f".{letter}" for letter in ascii_letters + "_"))
+_UNTIDY = re.compile(r"[^!-~]")
+_NOT_PLAIN = re.compile(r"[^0-9.,eE+\n-]")
 _UNIT = re.compile(r"[$€£¥%]")
 _NUMBER = {
     mark: re.compile(
@@ -47,32 +51,32 @@ class TextColumn:
 
     def __init__(self, name: str, cells: Sequence[str], options: Options) -> None:
         self.name, self.options = name, options
-        codes, raw = pd.factorize(np.array(cells, dtype=object))
-        texts = [clean(text) for text in raw]
-        absent = {"", *options.na_values, *(() if options.keep_na else _MISSING_WORDS)}
-        present = [None if t in absent or (t[0] == "." and _DOT.fullmatch(t)) else t for t in texts]
-        self.words_missing = np.isin(
-            codes, [i for i, t in enumerate(texts) if t in absent and t in _MISSING_WORDS]
-        ).sum()
-        merged, values = pd.factorize(np.array(present, dtype=object))
-        self.codes, self.values = merged[codes], list(values)
-        self.counts = np.bincount(self.codes + 1, minlength=len(values) + 1)[1:]
+        codes, texts = pd.factorize(np.array(cells, dtype=object))
+        if _UNTIDY.search("".join(texts)):
+            merged, texts = pd.factorize(np.array([clean(text) for text in texts], dtype=object))
+            codes = merged[codes]
+        distinct, counts = pd.Index(texts, dtype=object), np.bincount(codes)
+        words = distinct.isin(() if options.keep_na else _MISSING_WORDS)
+        present = np.flatnonzero(~(words | distinct.isin([*_BLANKS, *options.na_values])))
+        self.codes, self.values = renumber(codes, present, len(texts)), list(texts[present])
+        self.counts, self.words_missing = counts[present], counts[words].sum()
 
     @cached_property
     def _readings(self) -> dict[str, Array]:
         """The values under each decimal mark."""
         joined = "\n".join(self.values)
-        if not _NOT_PLAIN.search(joined):
-            try:
-                plain = np.array(self.values, dtype=float)
-            except ValueError:
-                pass
-            else:
-                if "." not in joined:
-                    return dict.fromkeys(".,", plain)
-                if re.search(r"\.(?!\d{3}(\n|$))", joined):
-                    return {".": plain, ",": np.full(len(plain), np.nan)}
-        return {mark: np.array([_number(text, mark) for text in self.values]) for mark in ".,"}
+        mark, other = ",." if "," in joined else ".,"
+        # Most columns are plain numbers whose mark cannot be a thousands separator.
+        settled = mark not in joined or re.search(rf"\{mark}(?!\d{{3}}(\n|$))", joined)
+        if settled and other not in joined and not _NOT_PLAIN.search(joined):
+            with suppress(ValueError):
+                texts = self.values if mark == "." else [t.replace(",", ".") for t in self.values]
+                plain = np.array(texts, dtype=float)
+                return {
+                    mark: plain,
+                    other: np.full(len(plain), np.nan) if mark in joined else plain,
+                }
+        return {own: np.array([_number(text, own) for text in self.values]) for own in ".,"}
 
     @cached_property
     def own_mark(self) -> str | None:
@@ -85,7 +89,7 @@ class TextColumn:
     def _by_row(self, values: Any) -> Any:
         return pd.api.extensions.take(values, self.codes, allow_fill=True)
 
-    def typed(self, file_mark: str | None, point_is_usual: bool) -> Any:
+    def typed(self, file_mark: Callable[[], str | None], point_is_usual: bool) -> Any:
         """The column's values. Raises InputError where a guess could be a misreading."""
         if self.name in self.options.text:
             return self.labels()
@@ -112,11 +116,11 @@ class TextColumn:
         self._check_strays(words)
         return self.labels()
 
-    def _numbers(self, file_mark: str | None, point_is_usual: bool) -> Array:
-        point, comma = self._readings.values()
-        mark = self.options.decimal or self.own_mark or file_mark
+    def _numbers(self, file_mark: Callable[[], str | None], point_is_usual: bool) -> Array:
+        point, comma = self._readings["."], self._readings[","]
         differ = np.flatnonzero((point < comma) | (point > comma))
         example = self.values[differ[0]] if len(differ) else ""
+        mark = self.options.decimal or self.own_mark or (file_mark() if example else None)
         if example and mark is None and ("," in example or not point_is_usual):
             raise InputError(
                 f"Column {self.name!r} has values such as {example!r}, where the mark may be a "

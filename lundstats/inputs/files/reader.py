@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -53,10 +53,17 @@ def _from_cells(path: Path, options: Options) -> Converters:
         rows, delimiter = binary.workbook_rows(path, options), ""
     else:
         rows, delimiter = read_rows(_content(path), options)
-    columns = [TextColumn(name, cells, options) for name, cells in split_columns(rows, options)]
-    marks = {column.own_mark for column in columns} - {None}
-    mark = marks.pop() if len(marks) == 1 else None
-    return [(column.name, partial(column.typed, mark, delimiter != ";")) for column in columns]
+    cells = split_columns(rows, options)
+
+    @cache
+    def file_mark() -> str | None:
+        marks = {TextColumn(name, own, options).own_mark for name, own in cells} - {None}
+        return marks.pop() if len(marks) == 1 else None
+
+    def convert(name: str, own: Sequence[str]) -> Any:
+        return TextColumn(name, own, options).typed(file_mark, delimiter != ";")
+
+    return [(name, partial(convert, name, own)) for name, own in cells]
 
 
 def _from_typed(path: Path, options: Options) -> Converters:
