@@ -4,7 +4,7 @@ import pytest
 
 from validation.benchmarks.timing import DisagreementError, check_close
 from validation.peers.cases import cases
-from validation.peers.r_session import stored_results
+from validation.peers.r_runner import stored_results
 from validation.peers.with_published import compare_with_brant_and_mfp2
 from validation.peers.with_r import compare_with_r
 from validation.peers.with_statsmodels import compare_with_statsmodels
