@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from lundstats._types import Array
 from lundstats.datasets.generated import cumulative_template, generalized_template
 from lundstats.fractional.basis import power_columns
 from simulations.statistics import FSPTests
@@ -17,17 +19,12 @@ class Template2018:
     powers: tuple[float, ...]
     coefficients: tuple[float, ...]
 
+    def _effect(self, x: Array) -> Array:
+        terms = zip(self.coefficients, power_columns(x, self.powers), strict=True)
+        return sum((slope * values for slope, values in terms), np.zeros_like(x))
+
     def __call__(self, seed: int) -> pd.DataFrame:
-        return cumulative_template(
-            seed,
-            lambda x: sum(
-                (
-                    b * c
-                    for b, c in zip(self.coefficients, power_columns(x, self.powers), strict=True)
-                ),
-                0 * x,
-            ),
-        )
+        return cumulative_template(seed, self._effect)
 
 
 @dataclass(frozen=True)

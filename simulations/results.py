@@ -16,7 +16,7 @@ from simulations.batches import Batch
 from simulations.intervals import mean_interval, share_interval, tail_df_interval
 
 TABLES = ("summary", "rates", "effective_df", "forms", "means", "failures", "replications")
-Rows = Iterator[dict[str, Any]]
+Rows = Iterator[tuple[Any, ...]]
 
 
 class StudyResults(Printable):
@@ -88,14 +88,7 @@ class StudyResults(Printable):
             ]
             for step, df, nominal, pvalues in tests:
                 for alpha in self.record["alphas"] if len(pvalues) else ():
-                    rate, lower, upper = share_interval(pvalues <= alpha)
-                    yield dict(
-                        zip(
-                            columns,
-                            (step, df, alpha, rate, lower, upper, nominal, len(pvalues)),
-                            strict=True,
-                        )
-                    )
+                    yield step, df, alpha, *share_interval(pvalues <= alpha), nominal, len(pvalues)
 
         columns = ["step", "df", "alpha", "rate", "lower", "upper", "nominal_df", "replications"]
         return self._by_cell(rows, columns)
@@ -110,10 +103,7 @@ class StudyResults(Printable):
 
         def rows(part: pd.DataFrame) -> Rows:
             for step, nominal, values in self._statistics(part):
-                tail = tail_df_interval(values)
-                yield dict(
-                    zip(columns, (step, nominal, *mean_interval(values), *tail), strict=True)
-                )
+                yield step, nominal, *mean_interval(values), *tail_df_interval(values)
 
         columns = ["step", "nominal_df"]
         columns += [
@@ -129,7 +119,7 @@ class StudyResults(Printable):
             seen = sorted(set(part["form"].dropna())) if "form" in self._values else []
             for form in FORMS if seen and set(seen) <= set(FORMS) else seen:
                 chosen = (part["form"] == form).to_numpy()
-                yield dict(zip(columns, (form, chosen.sum(), *share_interval(chosen)), strict=True))
+                yield form, chosen.sum(), *share_interval(chosen)
 
         columns = ["form", "count", "share", "lower", "upper"]
         return self._by_cell(rows, columns)
@@ -142,14 +132,8 @@ class StudyResults(Printable):
             for name, values in part[self._values].select_dtypes("number").items():
                 if len(x := values.dropna().to_numpy()):
                     interval = share_interval if np.isin(x, (0, 1)).all() else mean_interval
-                    row = (
-                        name,
-                        *interval(x),
-                        values.std(),
-                        *np.quantile(x, [0.05, 0.5, 0.95]),
-                        len(x),
-                    )
-                    yield dict(zip(columns, row, strict=True))
+                    quantiles = np.quantile(x, [0.05, 0.5, 0.95])
+                    yield name, *interval(x), values.std(), *quantiles, len(x)
 
         columns = ["quantity", "mean", "lower", "upper", "sd", "p05", "p50", "p95", "replications"]
         return self._by_cell(rows, columns)

@@ -11,7 +11,6 @@ import pandas as pd
 import lundstats as ls
 from lundstats._types import Array
 from lundstats.errors import InputError, check_choice, check_count, check_probability
-from lundstats.fractional.choice import CROSSING
 from lundstats.fractional.search import (
     FORMS,
     SEARCHES,
@@ -112,7 +111,7 @@ class FSPTests(Batched):
         powers = choice.fp1_powers + choice.fp2_powers
         record = _record(tests["statistic"], tests["df"], choice.form, powers)
         if self.model == "ppo":
-            record["crossing"] = CROSSING in choice.note
+            record["crossing"] = choice._crossing
         if self.calibrate:
             record |= {f"pvalue_{step}_calibrated": p for step, p in tests["pvalue"].items()}
         return record

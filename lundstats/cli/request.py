@@ -10,6 +10,7 @@ from lundstats import datasets
 from lundstats.cli.output import note
 from lundstats.errors import DataWarning, InputError, warn
 from lundstats.inputs.columns import as_names, column, is_date, is_numeric, no_such_column
+from lundstats.inputs.design import with_categories
 from lundstats.inputs.files.options import Options, Reading
 from lundstats.inputs.files.reader import read
 from lundstats.inputs.sample import read_weights, rows_note
@@ -63,9 +64,8 @@ class Request:
             raise InputError("\n".join(fatal or reading.problems.values()))
         for problem in reading.problems.values():
             warn(f"{problem} For now the column is left out.", DataWarning)
-        data = reading.frame
-        for name in set(self.categorical or ()) - set(reading.problems):
-            data[name] = data[name].astype("category")
+        readable = [name for name in self.categorical or () if name not in reading.problems]
+        data = with_categories(reading.frame, readable)
         note(f"Read {len(data):,} rows. {_types(data)}")
         return data, list(dict.fromkeys(names))
 

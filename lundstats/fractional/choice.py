@@ -38,8 +38,6 @@ from lundstats.plots import draw
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-CROSSING = "The curves cross"
-
 
 @dataclass(frozen=True)
 class Options:
@@ -98,6 +96,7 @@ class FunctionChoice(Printable, Transforms):
     candidates: pd.DataFrame = field(default_factory=pd.DataFrame)
     _points: pd.DataFrame | None = None
     _curves: dict[str, pd.DataFrame] = field(default_factory=dict)
+    _crossing: bool = False
 
     @property
     def deviance(self) -> dict[str, float]:
@@ -194,8 +193,9 @@ def choose_function(
     for model, solution in solutions.items():
         if (stop := Stop(solution.fit.stop[0])) != Stop.CONVERGED:
             notes.append(f"The {model} model did not converge ({stop.reason}).")
-    if options.model == "ppo" and (crossed := list(compress(solutions, found.crossing[0]))):
-        notes.append(f"{CROSSING} ({', '.join(crossed)}).")
+    crossed = list(compress(solutions, found.crossing[0])) if options.model == "ppo" else []
+    if crossed:
+        notes.append(f"The curves cross ({', '.join(crossed)}).")
     points = _empirical_points(found, values, table, target).rename_axis(str(name))
     return FunctionChoice(
         name,
@@ -209,6 +209,7 @@ def choose_function(
         _candidate_table(found),
         points,
         {m: _curve(found, s, values, shift, points) for m, s in solutions.items() if m != "null"},
+        bool(crossed),
     )
 
 

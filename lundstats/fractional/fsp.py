@@ -22,7 +22,7 @@ from lundstats.errors import (
     warn,
 )
 from lundstats.fractional.basis import powers_text
-from lundstats.fractional.choice import CROSSING, FunctionChoice, Options, choose_function
+from lundstats.fractional.choice import FunctionChoice, Options, choose_function
 from lundstats.fractional.search import SEARCHES, STEPS
 from lundstats.fractional.transform import FractionalPolynomials, Transforms
 from lundstats.inputs.columns import as_names
@@ -207,7 +207,7 @@ def fsp(
 
     choices = spread(choose, replace(sample, predictors=names), n_jobs)
     warn_unconverged(choices)
-    if crossed := [choice.name for choice in choices if CROSSING in choice.note]:
+    if crossed := [choice.name for choice in choices if choice._crossing]:
         warn(
             f"The PPO curves of {listing(crossed)} cross in a reported model. Its negative "
             "probabilities flatter the deviance, so the tests favour a complex form. Use "

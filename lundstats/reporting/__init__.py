@@ -1,3 +1,3 @@
-"""Tables as text, CSV, JSON and LaTeX, and the HTML report."""
+"""The whole method in one call, and its HTML page."""
 
 __all__: list[str] = []

@@ -10,7 +10,7 @@ from lundstats.binning.problem import CRITERIA
 from lundstats.engine.families import CUMULATIVE, empirical_logits, probabilities
 from lundstats.plots.canvas import colour
 from simulations.intervals import mean_interval
-from simulations.questions.shared import by_cell, panels, points, share, shared_legend
+from simulations.questions.shared import by_cell, panels, points, share, shared_legend, with_limits
 from simulations.results import StudyResults
 from simulations.study import Study
 
@@ -57,7 +57,7 @@ def _summary(results: StudyResults) -> pd.DataFrame:
     def table(search: str, bins: int) -> pd.DataFrame:
         def row(part: pd.DataFrame) -> dict[str, Any]:
             loss = part[f"{search}_{bins}"].to_numpy()
-            mean = dict(zip(("loss", "loss_lower", "loss_upper"), mean_interval(loss), strict=True))
+            mean = with_limits("loss", mean_interval(loss))
             tail = {"loss_p95": np.quantile(loss, 0.95), "loss_max": loss.max()}
             return {"search": search, "bins": bins} | share("missed", loss > 1e-9) | mean | tail
 

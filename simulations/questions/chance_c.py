@@ -9,7 +9,7 @@ from lundstats._types import Array
 from lundstats.measures.concordance import saturated_pairs
 from lundstats.plots.canvas import colour
 from simulations.intervals import quantile_interval
-from simulations.questions.shared import by_cell, panels, points, shared_legend
+from simulations.questions.shared import by_cell, panels, points, shared_legend, with_limits
 from simulations.results import StudyResults
 from simulations.study import Study
 
@@ -39,9 +39,7 @@ def _summary(results: StudyResults) -> pd.DataFrame:
     def row(part: pd.DataFrame) -> dict[str, Any]:
         c = part["c"].to_numpy()
         limit = quantile_interval(c, 0.95)
-        found = {"c_mean": c.mean()} | dict(
-            zip(("c_p95", "c_p95_lower", "c_p95_upper"), limit, strict=True)
-        )
+        found = {"c_mean": c.mean()} | with_limits("c_p95", limit)
         scaled = (limit[0] - 0.5) * np.sqrt(part["n"].iloc[0])
         return found | {
             "root_n_excess": scaled,

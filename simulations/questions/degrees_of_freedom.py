@@ -16,6 +16,7 @@ from simulations.questions.shared import (
     points,
     share,
     shared_legend,
+    with_limits,
 )
 from simulations.results import StudyResults
 from simulations.study import Study
@@ -41,11 +42,7 @@ def _summary(results: StudyResults) -> pd.DataFrame:
         step = _STEPS[cell["truth"]]
         values, df = part[f"statistic_{step}"].to_numpy(), int(cell[f"df_{step}"])
         found = {"step": step, "nominal_df": df, "mean_df": values.mean()}
-        found |= dict(
-            zip(
-                ("tail_df", "tail_df_lower", "tail_df_upper"), tail_df_interval(values), strict=True
-            )
-        )
+        found |= with_limits("tail_df", tail_df_interval(values))
         found |= share("size", chi2_pvalue(values, df) <= 0.05)
         found |= share("size_one_less", chi2_pvalue(values, df - 1) <= 0.05)
         crossing = part["crossing"].eq(1).to_numpy()

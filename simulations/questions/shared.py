@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from lundstats.plots.canvas import axes, new_figure
-from simulations.intervals import share_interval
+from simulations.intervals import Interval, share_interval
 from simulations.processes import LogitProcess
 
 if TYPE_CHECKING:
@@ -41,18 +42,18 @@ class Design:
     truth: str = "null"
     strength: float = 1.0
 
-    def __post_init__(self) -> None:
+    @cached_property
+    def _process(self) -> LogitProcess:
         powers, slopes = TRUTHS[self.truth]
         unequal = self.model != "po" and self.levels > 2
         spread = self.strength * (np.linspace(0.8, 1.2, self.levels - 1) if unequal else np.ones(1))
-        process = LogitProcess(
+        return LogitProcess(
             model=self.model, levels=self.levels, n=self.n, x=PREDICTORS[self.predictor],
             powers=powers, coefficients=[slope * spread for slope in slopes],
         )  # fmt: skip
-        object.__setattr__(self, "_process", process)
 
     def __call__(self, rng: np.random.Generator) -> pd.DataFrame:
-        return vars(self)["_process"](rng)
+        return self._process(rng)
 
 
 def by_cell(results: Any, row: Callable[[pd.DataFrame], dict[str, Any]]) -> pd.DataFrame:
@@ -67,10 +68,14 @@ def by_cell(results: Any, row: Callable[[pd.DataFrame], dict[str, Any]]) -> pd.D
     return pd.DataFrame(rows).round(5)
 
 
+def with_limits(name: str, interval: Interval) -> dict[str, float]:
+    """An estimate with its 95% limits, as three columns."""
+    return dict(zip((name, f"{name}_lower", f"{name}_upper"), interval, strict=True))
+
+
 def share(name: str, hits: Any) -> dict[str, float]:
-    """A share with its 95% limits, as three columns."""
-    values = share_interval(np.asarray(hits, dtype=bool)) if len(hits) else (np.nan,) * 3
-    return dict(zip((name, f"{name}_lower", f"{name}_upper"), values, strict=True))
+    """`with_limits` of a share, which is missing if there are no cases."""
+    return with_limits(name, share_interval(np.asarray(hits, bool)) if len(hits) else (np.nan,) * 3)
 
 
 def panels(

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 import lundstats as ls
+from lundstats.measures.likelihood import chi2_pvalue
 from lundstats.plots.canvas import colour
 from simulations.questions.shared import by_cell, dodge, panels, points, share, shared_legend
 from simulations.results import StudyResults
@@ -48,7 +49,7 @@ def three_screens(data: pd.DataFrame) -> dict[str, Any]:
     return {
         "pvalue_t": screen["pvalue"].min(),
         "pvalue_wald": screen["wald_pvalue"].min(),
-        "pvalue_fsp": ls.ChiSquareTest("", tests["statistic_null"], tests["df_null"]).pvalue,
+        "pvalue_fsp": float(chi2_pvalue(tests["statistic_null"], tests["df_null"])),
         "pvalue_t_linear": screen.loc["linear", "pvalue"],
         "pvalue_wald_linear": screen.loc["linear", "wald_pvalue"],
         "converged": tests["converged"],
