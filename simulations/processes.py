@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lundstats._types import Array
-from lundstats.coding.powers import power_columns
+from lundstats.coding.powers import power_columns, power_names
 from lundstats.engine.families import Family
 from lundstats.engine.specification import Specification
 from lundstats.errors import InputError, check_choice, check_count
@@ -121,6 +121,48 @@ class LogitProcess(Columnar):
             codes = 1 - codes
         y = pd.Categorical.from_codes(codes, dtype=self._dtype, validate=False)
         return Columns(y=y, **columns)
+
+    @property
+    def truth(self) -> dict[str, float]:
+        """The true parameters, named and signed as in ``results.params`` of the same model.
+
+        A common slope is there as ``x``, and as each equation's ``x[1]``, ``x[2]`` and so on. A
+        curved ``x`` has no slope of that name, and beside a `function` the intercepts have no
+        truth either.
+        """
+        intercepts = self._intercepts
+        truth = {} if self.function is not None else self._by_equation("Intercept", intercepts)
+        slopes = self._slopes_of_x()
+        for name, covariate in self.covariates.items():
+            slopes[name] = self._slopes(covariate.get("coefficient", 0), name)
+        # Equal slopes of generalized logits are not the slope of any model with a common one.
+        has_common_slopes = self.model != "glogit" or self.levels == 2
+        for name, values in slopes.items():
+            if np.ptp(values) == 0 and (has_common_slopes or not values.any()):
+                truth[name] = float(values[0, 0])
+            truth |= self._by_equation(name, values)
+        if self._family.can_cross:
+            for name in ("x", *self.covariates):
+                truth[f"scale:{name}"] = float((self.scale or {}).get(name, 0))
+        return truth
+
+    def _by_equation(self, name: str, values: Array) -> dict[str, float]:
+        """A parameter of each equation, under the level that the equation models."""
+        modelled = [2] if self.levels == 2 else range(1, int(self.levels))
+        spread = np.broadcast_to(values[:, 0], len(modelled)).tolist()
+        return {f"{name}[{level}]": value for level, value in zip(modelled, spread, strict=True)}
+
+    def _slopes_of_x(self) -> dict[str, Array]:
+        """The slope of a straight x, or else those of its curved terms."""
+        if self.function is not None:
+            return {}
+        slopes = {"x": np.zeros((1, 1))}
+        names = power_names("x", tuple(self.powers))
+        for name, coefficient in zip(names, self.coefficients, strict=True):
+            slopes[name] = slopes.get(name, 0) + self._slopes(coefficient, "a power of x")
+        if any(values.any() for name, values in slopes.items() if name != "x"):
+            del slopes["x"]
+        return slopes
 
     @cached_property
     def _dtype(self) -> pd.CategoricalDtype:
