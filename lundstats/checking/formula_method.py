@@ -34,8 +34,6 @@ from lundstats.inference.estimability import Estimability
 
 # The resamples of a batch have about this many rows together, so that they stay in the cache.
 _BATCH_ROWS = 10_000
-# An information whose eigenvalues are further apart than this may have lost a column.
-_LEAST_EIGENVALUE_SHARE = 1e-10
 
 _SEPARATION = Diagnostic(
     "The formula's likelihood has no maximum, so some predictions are 0 or 1, and one wrong case "
@@ -96,7 +94,7 @@ class FormulaMethod:
         if usual.any():
             fit = self._fit_batch(counts[usual])
             theta[usual] = fit.theta
-            usual[usual] = _is_identified(fit)
+            usual[usual] = fit.stop == Stop.CONVERGED
 
         eta = theta[:, regression.layout.index] @ self._columns
         probabilities = self.family.probabilities(eta)
@@ -151,14 +149,6 @@ class FormulaMethod:
 def _indicators(rows: Rows) -> Array:
     """(levels, rows): whether each row has each level."""
     return rows.codes == np.arange(rows.levels)[:, None]
-
-
-def _is_identified(fit: Fit) -> Array:
-    """Whether each member converged with every column. Without a label, the dummies may alias."""
-    identified = fit.stop == Stop.CONVERGED
-    eigenvalues = np.linalg.eigvalsh(fit.information[identified])
-    identified[identified] = eigenvalues[:, 0] > _LEAST_EIGENVALUE_SHARE * eigenvalues[:, -1]
-    return identified
 
 
 def _diagnose_stop(fit: Fit) -> list[Diagnostic]:

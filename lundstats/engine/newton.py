@@ -159,15 +159,15 @@ def positive_definite(information: Array) -> Array:
 
 
 def inflation(information: Array) -> Array:
-    """About the largest variance inflation factor; near 1e14 the matrix is singular.
+    """The sum of the variance inflation factors; near 1e14 the matrix is singular.
 
-    It is the variance of one irregular combination of the standardised parameters. That takes one
-    solve, and the worst-determined direction dominates it.
+    It is at least the variance of any combination of unit length of the standardised parameters,
+    so no undetermined direction escapes it.
     """
-    irregular = np.cos(np.arange(1.0, 1 + information.shape[-1]) ** 2)
     diagonal = _diagonal(information)
-    factor = np.abs(quadratic_form(irregular * np.sqrt(np.abs(diagonal)), information))
-    return np.where((diagonal > 0).all(axis=-1), factor, np.inf)
+    variances = _diagonal(solve(information, np.eye(information.shape[-1])))
+    factors = np.abs(variances * diagonal)
+    return np.where((diagonal > _TINY).all(axis=-1), factors.sum(axis=-1), np.inf)
 
 
 def within(basis: Array) -> Direction:
