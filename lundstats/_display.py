@@ -14,6 +14,12 @@ _SMALLEST_PVALUE = 1e-300
 _LARGEST_WHOLE = 1e15
 
 
+class NumberText(str):
+    """A number that is already written, as in "0.25 (0.01)". It is aligned as numbers are."""
+
+    __slots__ = ()
+
+
 def number(value: float, *, whole: bool = True) -> str:
     """A float with enough digits to read. Without `whole`, 2.0 keeps its decimals."""
     if math.isnan(value):
@@ -74,8 +80,12 @@ def flatten(table: pd.DataFrame) -> pd.DataFrame:
 
 def numeric_columns(table: pd.DataFrame, cells: pd.DataFrame) -> list[bool]:
     """Whether each column of `cells`, which is ``readable(table)``, held numbers."""
-    dtypes = flatten(table).dtypes
-    return [dtypes.iloc[position].kind in "iuf" for position in range(cells.shape[1])]
+    flat = flatten(table)
+    return [_holds_numbers(flat.iloc[:, position]) for position in range(cells.shape[1])]
+
+
+def _holds_numbers(values: pd.Series) -> bool:
+    return values.dtype.kind in "iuf" or any(isinstance(item, NumberText) for item in values)
 
 
 def table_text(table: pd.DataFrame) -> str:

@@ -1,21 +1,33 @@
 """A study's replications, and the tidy tables made from them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from lundstats._display import Printable
 from lundstats._types import Array
-from lundstats.errors import InputError, listing
+from lundstats.errors import InputError, check_choice, check_count, listing
+from lundstats.export.tables import table_latex
 from lundstats.fractional.search import FORMS
 from lundstats.measures.likelihood import chi2_pvalue
+from simulations import figures, layout
 from simulations.batches import Batch
+from simulations.comparison import STATUSES, Comparison
+from simulations.estimates import estimand_names
 from simulations.intervals import mean_interval, share_interval, tail_df_interval
 
-TABLES = ("summary", "rates", "effective_df", "forms", "means", "failures", "replications")
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TABLES = (
+    *("summary", "performance", "differences", "outcomes", "rates", "effective_df", "forms"),
+    *("means", "failures", "replications"),
+)
+Where = Mapping[str, Any] | None
 Rows = Iterator[tuple[Any, ...]]
 # Unless a study names its d.f., tests are tried with all those this near the nominal one.
 _DF_RANGE = 2
@@ -25,14 +37,16 @@ _PRINTED_FAILURES = 20
 class StudyResults(Printable):
     """The result of a study. Each table starts with the grid's axes.
 
-    ``lower`` and ``upper`` are 95% Monte Carlo limits. Failed replications are counted in
-    `failures` and left out of the other summaries. Unconverged ones are counted there and kept.
+    ``lower`` and ``upper`` are 95% Monte Carlo limits. `outcomes` counts each method's failed,
+    separated and unconverged replications, and `failures` gives their causes. Failed ones are left
+    out of every summary. The other two kinds have no estimate to speak of, and so are left out of
+    `performance` too. `rates` and `means` keep them.
 
     Attributes
     ----------
     replications : DataFrame
-        A row a replication: its ``cell``, ``status`` (ok, unconverged or failed), ``note`` and
-        statistics.
+        A row for each replication and named method: its ``cell``, ``status`` (ok, separated,
+        unconverged or failed), ``note`` and statistics.
     summary : DataFrame or None
         The study's own table, if it has one.
     record : dict
@@ -49,6 +63,9 @@ class StudyResults(Printable):
     2     fp1           2
     """
 
+    # The statuses of the replications whose performance is measured.
+    _measured: tuple[str, ...] = ("ok",)
+
     def __init__(self, record: dict[str, Any], batches: dict[Batch, Array]) -> None:
         self.record = record
         self.summary: pd.DataFrame | None = None
@@ -64,17 +81,208 @@ class StudyResults(Printable):
         labels = self._labels.iloc[cells].reset_index(drop=True)
         self.replications = labels.assign(cell=cells, replication=numbers).join(values)
 
+    @property
+    def _method_column(self) -> list[str]:
+        return ["method"] if self.record.get("methods") else []
+
     def _by_cell(self, rows: Callable[[pd.DataFrame], Rows], columns: list[str]) -> pd.DataFrame:
-        """The rows that each cell's usable replications give, after the cell's labels."""
+        """The rows that each cell's and method's usable replications give, after their labels."""
         usable = self.replications[self.replications["status"] != "failed"]
         cells = []
         table = []
-        for cell, part in usable.groupby("cell"):
-            for row in rows(part):
-                cells.append(cell)
-                table.append(row)
+        for cell, of_cell in usable.groupby("cell"):
+            for method, part in self._by_method(of_cell):
+                for row in rows(part):
+                    cells.append(cell)
+                    table.append((*method, *row))
         labels = self._labels.iloc[cells].reset_index(drop=True)
-        return labels.join(pd.DataFrame(table, columns=columns))
+        return labels.join(pd.DataFrame(table, columns=[*self._method_column, *columns]))
+
+    def _by_method(self, rows: pd.DataFrame) -> list[tuple[list[str], pd.DataFrame]]:
+        """Each method's rows, after its label: a list, which is empty for an only statistic."""
+        if not self._method_column:
+            return [([], rows)]
+        return [([name], rows[rows["method"] == name]) for name in self.record["methods"]]
+
+    @cached_property
+    def _comparison(self) -> Comparison:
+        quantities = [name for name in self._quantities if name not in self._method_column]
+        return Comparison(self.record, self._labels, self.replications, quantities, self._measured)
+
+    @property
+    def performance(self) -> pd.DataFrame:
+        """A row for each cell, ``method`` and ``estimand``, with the estimand's ``truth``.
+
+        The measures are those of Morris, White and Crowther (2019), Statistics in Medicine 38,
+        2074-2102. Each has a column such as ``bias_mcse`` with its Monte Carlo standard error.
+
+        ================  ==========================================  ===========================
+        Measure           Over n replications                         Monte Carlo error
+        ================  ==========================================  ===========================
+        ``bias``          mean(estimate) - truth                      sd(estimate) / sqrt(n)
+        ``empirical_se``  s = sd(estimate)                            s / sqrt(2 (n - 1))
+        ``model_se``      m = sqrt(mean(se^2))                        sd(se^2) / (2 m sqrt(n))
+        ``rmse``          r = sqrt(mean(error^2))                     sd(error^2) / (2 r sqrt(n))
+        ``coverage``      c, the share of intervals with the truth    sqrt(c (1 - c) / n)
+        ``length``        mean(upper - lower)                         sd(upper - lower) / sqrt(n)
+        ``rejection``     p, the share with pvalue <= 1 - confidence  sqrt(p (1 - p) / n)
+        ================  ==========================================  ===========================
+
+        Without a p-value, an interval that excludes zero rejects. ``replications`` counts those
+        with all of the estimand's numbers, and ``missing`` the other measured ones. ``separated``,
+        ``unconverged`` and ``failed`` are as in `outcomes`.
+        """
+        return self._comparison.performance()
+
+    @property
+    def differences(self) -> pd.DataFrame:
+        """Each measure of a ``method`` less that of an earlier one, ``against``.
+
+        Both are taken on the data sets where both methods have the measure. The Monte Carlo errors
+        allow for that pairing, by the delta method for the three measures that are square roots.
+        """
+        return self._comparison.differences()
+
+    @property
+    def outcomes(self) -> pd.DataFrame:
+        """Each method's ``ok``, ``separated``, ``unconverged`` and ``failed`` replications."""
+        return self._comparison.outcomes()
+
+    def keeping(self, *statuses: str) -> "StudyResults":
+        """The same results, with more of the replications in the measures of performance.
+
+        A separated fit's estimate is where its iterations stopped, but its profile limits and its
+        likelihood-ratio test still have meaning.
+
+        Parameters
+        ----------
+        *statuses : {"separated", "unconverged"}
+            The replications to measure beside those that are ok.
+
+        Returns
+        -------
+        StudyResults
+            A copy, whose tables and plots of performance include them.
+        """
+        for status in statuses:
+            check_choice("status", status, ("separated", "unconverged"))
+        kept = copy(self)
+        kept._measured = tuple(dict.fromkeys(["ok", *statuses]))
+        vars(kept).pop("_comparison", None)
+        return kept
+
+    def table(
+        self,
+        measures: str | Sequence[str] = "bias",
+        *,
+        where: Where = None,
+        decimals: int | None = None,
+    ) -> pd.DataFrame:
+        """A table for a paper, with the methods as columns and Monte Carlo errors in brackets.
+
+        Parameters
+        ----------
+        measures : str or list of str, default "bias"
+            One or more of the measures in `performance`.
+        where : dict, optional
+            Keep only these values of axes, of ``"method"`` or of ``"estimand"``, such as
+            ``{"estimand": "x", "n": [50, 200]}``.
+        decimals : int, optional
+            By default as many as each measure's Monte Carlo errors justify.
+
+        Returns
+        -------
+        DataFrame
+            Text, with a row for each measure, estimand and cell.
+        """
+        places = None if decimals is None else check_count("decimals", decimals, 0)
+        names = [measures] if isinstance(measures, str) else list(measures)
+        if not names:
+            raise InputError("measures is empty. Name one or more, such as ['bias', 'coverage'].")
+        return layout.methods_as_columns(self._rows(where), self._comparison.axes, names, places)
+
+    def to_latex(
+        self,
+        measures: str | Sequence[str] = "bias",
+        *,
+        where: Where = None,
+        decimals: int | None = None,
+    ) -> str:
+        """`table` as a LaTeX tabular that needs no package.
+
+        Parameters
+        ----------
+        measures : str or list of str, default "bias"
+            One or more of the measures in `performance`.
+        where : dict, optional
+            Keep only these values of axes, of ``"method"`` or of ``"estimand"``.
+        decimals : int, optional
+            By default as many as each measure's Monte Carlo errors justify.
+
+        Returns
+        -------
+        str
+            The table, in which a label that repeats the one above it is blank.
+        """
+        table = self.table(measures, where=where, decimals=decimals)
+        return table_latex(layout.without_repeats(table))
+
+    def plot(
+        self, measure: str = "bias", over: str | None = None, *, where: Where = None
+    ) -> "Figure":
+        """Draw a measure over an axis of the grid, with each method's 95% Monte Carlo band.
+
+        Parameters
+        ----------
+        measure : str, default "bias"
+            One of the measures in `performance`.
+        over : str, optional
+            The axis. By default the first that varies, and of those a numeric one.
+        where : dict, optional
+            Keep only these values of axes, of ``"method"`` or of ``"estimand"``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A panel for each estimand and each setting of the other axes.
+        """
+        rows = layout.rows_with(self._rows(where), measure)
+        varying = self._varying_axes(rows)
+        if over is None:
+            numeric = [name for name in varying if rows[name].dtype.kind in "iuf"]
+            over = next(iter([*numeric, *varying]), None)
+        else:
+            check_choice("over", over, self._comparison.axes)
+        others = [name for name in varying if name != over]
+        return figures.measure_over_axis(rows, measure, over, others, self._comparison.confidence)
+
+    def plot_zip(self, *, where: Where = None) -> "Figure":
+        """Draw every interval, ranked by its distance from the truth, so that misses lie on top.
+
+        This is the zip plot of Morris, White and Crowther (2019). Misses on one side show bias, and
+        too many on both sides show intervals that are too short.
+
+        Parameters
+        ----------
+        where : dict, optional
+            Keep only these values of axes, of ``"method"`` or of ``"estimand"``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A column of panels for each method, and a row for each estimand and cell.
+        """
+        rows = layout.rows_with(self._rows(where), "coverage")
+        keys = rows[["cell", "method", "estimand"]].itertuples(index=False, name=None)
+        intervals = [self._comparison.estimates[key] for key in keys]
+        confidence = self._comparison.confidence
+        return figures.zip_plot(rows, intervals, self._varying_axes(rows), confidence)
+
+    def _rows(self, where: Where) -> pd.DataFrame:
+        return layout.rows_where(self.performance, self._comparison.axes, where)
+
+    def _varying_axes(self, rows: pd.DataFrame) -> list[str]:
+        return [name for name in self._comparison.axes if rows[name].nunique(dropna=False) > 1]
 
     def _steps(self, prefix: str) -> Iterator[tuple[str, str]]:
         """Each reported step that has a column such as ``pvalue_STEP``, with that column."""
@@ -144,6 +352,8 @@ class StudyResults(Printable):
             if "form" not in self._quantities:
                 return
             seen = sorted(set(part["form"].dropna()))
+            if self._method_column and not any(seen):
+                return
             # The function selection procedure's forms are all listed, even if never chosen.
             are_standard = bool(seen) and set(seen) <= set(FORMS)
             for form in FORMS if are_standard else seen:
@@ -171,11 +381,12 @@ class StudyResults(Printable):
 
     @cached_property
     def failures(self) -> pd.DataFrame:
-        """The ``count`` of failed and of unconverged replications, by ``status`` and ``note``."""
+        """The ``count`` of replications that were not ok, by ``status`` and ``note``."""
         bad = self.replications[self.replications["status"] != "ok"]
-        counts = bad.groupby(["cell", "status", "note"]).size().reset_index(name="count")
+        keys = [*self._method_column, "status"]
+        counts = bad.groupby(["cell", *keys, "note"]).size().reset_index(name="count")
         labels = self._labels.iloc[counts["cell"]].reset_index(drop=True)
-        return labels.join(counts[["status", "count", "note"]])
+        return labels.join(counts[[*keys, "count", "note"]])
 
     def describe(self) -> str:
         """Say what was run.
@@ -187,20 +398,36 @@ class StudyResults(Printable):
         """
         status = self.replications["status"]
         title = f"{self.record['name']}: {self.record['description']}".rstrip(": ")
-        return (
-            f"{title}\n{len(status):,} replications in {len(self._labels):,} cell(s), seed "
-            f"{self.record['design']['seed']}. Failed: {status.eq('failed').sum():,}. "
-            f"Unconverged, and kept: {status.eq('unconverged').sum():,}."
+        data_sets = len(self.replications.drop_duplicates(["cell", "replication"]))
+        size = (
+            f"{title}\n{data_sets:,} replications in {len(self._labels):,} cell(s), seed "
+            f"{self.record['design']['seed']}."
         )
+        failed = f"Failed: {status.eq('failed').sum():,}."
+        if not self._is_of_methods:
+            kept = status.isin(["unconverged", "separated"]).sum()
+            return f"{size} {failed} Unconverged, and kept: {kept:,}."
+        others = [f"{name.capitalize()}: {status.eq(name).sum():,}." for name in STATUSES[1:3]]
+        return " ".join([size, failed, *others])
+
+    @property
+    def _is_of_methods(self) -> bool:
+        """Whether the study estimates something, or compares named methods' tests."""
+        numeric = self.replications[self._quantities].select_dtypes("number")
+        return bool(estimand_names(numeric, with_tests=bool(self._method_column)))
 
     @property
     def main_table(self) -> str:
         """The name of the table that answers the study's question."""
         if self.summary is not None:
             return "summary"
+        if self._is_of_methods:
+            return "performance"
         return "rates" if len(self.rates) else "means"
 
     def _parts(self) -> list[str | pd.DataFrame]:
+        if self.main_table == "performance":
+            return [self.describe(), *self._printed_performance(), *self._printed_troubles()]
         tables = [getattr(self, self.main_table)]
         if self.main_table == "rates":
             rates = self.rates
@@ -209,3 +436,41 @@ class StudyResults(Printable):
             tables = [rates, self.effective_df, self.forms]
         tables.append(self.failures.head(_PRINTED_FAILURES))
         return [self.describe(), *(table for table in tables if len(table))]
+
+    def _printed_performance(self) -> list[str | pd.DataFrame]:
+        performance = self.performance
+        table, errors = layout.overview(performance, self._comparison.axes)
+        if not self._method_column:
+            table = table.drop(columns="method")
+        lines = [errors]
+        if "rejection" in table:
+            lines.append(f"Rejection is at the {100 * (1 - self._comparison.confidence):g}% level.")
+        estimated = performance[performance[["empirical_se", "length"]].notna().any(axis=1)]
+        unknown = estimated["estimand"][estimated["truth"].isna()].unique()
+        if len(unknown):
+            lines.append(f"Bias and coverage need a truth, which {listing(unknown)} lack(s).")
+        incomplete = performance["estimand"][performance["missing"] > 0].unique()
+        if len(incomplete):
+            lines.append(
+                f"Some replications have no numbers for {listing(incomplete)}. The column "
+                "'missing' of the performance table counts them."
+            )
+        parts: list[str | pd.DataFrame] = [table, "\n".join(filter(None, lines))]
+        return [*parts, self.forms] if len(self.forms) else parts
+
+    def _printed_troubles(self) -> list[str | pd.DataFrame]:
+        """The methods and cells that lost replications, and each method's commonest error."""
+        outcomes = self.outcomes.drop(columns="cell")
+        troubled = outcomes[outcomes[list(STATUSES[1:])].any(axis=1)]
+        if troubled.empty:
+            return []
+        if not self._method_column:
+            troubled = troubled.drop(columns="method")
+        heading = f"The measures are of the replications that are {' or '.join(self._measured)}:"
+        failed = self.replications[self.replications["status"] == "failed"]
+        causes = [
+            f"{': '.join(['Commonest failure', *method])}: {rows['note'].mode().iloc[0]}"
+            for method, rows in self._by_method(failed)
+            if len(rows)
+        ]
+        return [heading, troubled, "\n".join(causes)]
