@@ -16,7 +16,7 @@ _ONLY_METHOD = "statistic"
 _OWN_COLUMNS = ("method", "against", "estimand", "measure", "truth", "missing", *STATUSES, *COLUMNS)
 
 
-class Comparison:
+class MethodComparison:
     """The `Estimates` of each cell, method and estimand, from replications of given statuses."""
 
     def __init__(

@@ -16,7 +16,7 @@ from lundstats.fractional.search import FORMS
 from lundstats.measures.likelihood import chi2_pvalue
 from simulations import figures, layout
 from simulations.batches import Batch
-from simulations.comparison import STATUSES, Comparison
+from simulations.comparison import STATUSES, MethodComparison
 from simulations.estimates import estimand_names
 from simulations.intervals import mean_interval, share_interval, tail_df_interval
 
@@ -105,9 +105,11 @@ class StudyResults(Printable):
         return [([name], rows[rows["method"] == name]) for name in self.record["methods"]]
 
     @cached_property
-    def _comparison(self) -> Comparison:
+    def _comparison(self) -> MethodComparison:
         quantities = [name for name in self._quantities if name not in self._method_column]
-        return Comparison(self.record, self._labels, self.replications, quantities, self._measured)
+        return MethodComparison(
+            self.record, self._labels, self.replications, quantities, self._measured
+        )
 
     @property
     def performance(self) -> pd.DataFrame:
