@@ -15,12 +15,10 @@ from lundstats.checking.refitting import (
     diagnose_absent_levels,
 )
 from lundstats.data.target import Target
-from lundstats.engine.blocks import BLOCK_ROWS, Block
-from lundstats.engine.chunks import even_chunks
 from lundstats.engine.families import Family
-from lundstats.engine.likelihood import Likelihood
 from lundstats.engine.newton import Fit, Stop
-from lundstats.engine.regression import Regression, Rows
+from lundstats.engine.regression import Regression
+from lundstats.engine.reweighting import Reweighting
 from lundstats.errors import (
     ConvergenceWarning,
     CrossingWarning,
@@ -31,9 +29,6 @@ from lundstats.errors import (
 )
 from lundstats.formulas.model_coding import ModelCoding
 from lundstats.inference.estimability import Estimability
-
-# The resamples of a batch have about this many rows together, so that they stay in the cache.
-_BATCH_ROWS = 10_000
 
 _SEPARATION = Diagnostic(
     "The formula's likelihood has no maximum, so some predictions are 0 or 1, and one wrong case "
@@ -69,7 +64,7 @@ class FormulaMethod:
 
     @property
     def batch_size(self) -> int:
-        return max(1, _BATCH_ROWS // len(self.regression.rows.codes))
+        return self._reweighting.batch_size
 
     @property
     def is_calibrated(self) -> bool:
@@ -77,26 +72,18 @@ class FormulaMethod:
         return len(self.regression.scaling.kept) > 0
 
     @cached_property
-    def _columns(self) -> Array:
-        """The standard columns, the constant first."""
-        return self.regression.scaling.apply(self.regression.rows.x)
-
-    @cached_property
-    def _whole_fit(self) -> Fit:
-        return self.regression.fit()
+    def _reweighting(self) -> Reweighting:
+        whole = self.regression.fit()
+        start = whole.theta[0] if whole.stop[0] == Stop.CONVERGED else None
+        return Reweighting(self.regression, start)
 
     def refit(self, weights: Array) -> tuple[list[Refit], Forecasts]:
-        """Fit the resamples as one batch. One that lacks a level or a label is fitted alone."""
+        """Fit the resamples as one batch. One that does not converge there is fitted alone."""
         regression = self.regression
-        counts = weights[:, None] * _indicators(regression.rows)
-        usual: Array = np.asarray(np.all(counts.sum(axis=2) > 0, axis=1))
-        theta = np.zeros((len(weights), regression.layout.size))
-        if usual.any():
-            fit = self._fit_batch(counts[usual])
-            theta[usual] = fit.theta
-            usual[usual] = fit.stop == Stop.CONVERGED
+        theta, stop = self._reweighting.fit(weights)
+        usual = stop == Stop.CONVERGED
 
-        eta = theta[:, regression.layout.index] @ self._columns
+        eta = theta[:, regression.layout.index] @ self._reweighting.columns
         probabilities = self.family.probabilities(eta)
         forecasts = Forecasts.of(self.family, eta, probabilities)
         crossed = probabilities.min(axis=(1, 2)) < 0
@@ -110,13 +97,6 @@ class FormulaMethod:
                 forecasts.scores[member] = alone.scores[0]
             refits.append(refit)
         return refits, forecasts
-
-    def _fit_batch(self, counts: Array) -> Fit:
-        """Each member starts from the estimates of all the rows."""
-        parts = even_chunks(counts.shape[2], BLOCK_ROWS)
-        blocks = [Block(self._columns[None, :, part], counts[:, :, part]) for part in parts]
-        guess = self._whole_fit.take(np.zeros(len(counts), int))
-        return Likelihood(self.regression.layout, blocks).fit(guess)
 
     def _fit_alone(self, weights: Array) -> tuple[Refit, Forecasts]:
         """The model of the levels and the columns that these rows have."""
@@ -144,11 +124,6 @@ class FormulaMethod:
         coefficients = regression.coefficients(fit.theta[0]) if has_every_effect else None
         refit = Refit(coefficients, self.forms, diagnostics)
         return refit, Forecasts.of_one(self.family, eta, probabilities, present, weights)
-
-
-def _indicators(rows: Rows) -> Array:
-    """(levels, rows): whether each row has each level."""
-    return rows.codes == np.arange(rows.levels)[:, None]
 
 
 def _diagnose_stop(fit: Fit) -> list[Diagnostic]:
