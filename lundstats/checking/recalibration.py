@@ -1,13 +1,24 @@
 """The calibration slope: the one factor by which a model's linear predictors should be scaled."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lundstats._types import Array
 from lundstats.engine.families import Family
 from lundstats.engine.newton import Derivatives, Stop, maximize, newton_step, uphill
+from lundstats.engine.reweighting import rows_by_window
 
 # Scores whose range is below this are one score, but for rounding.
 _LEAST_RANGE = 1e-9
+
+
+class _Part(NamedTuple):
+    """Some rows' scores and counts, and the `positions` in theta of their intercepts and slope."""
+
+    positions: Array
+    scores: Array
+    counts: Array
 
 
 def calibration_slopes(family: Family, scores: Array, counts: Array) -> Array:
@@ -34,16 +45,40 @@ def calibration_slopes(family: Family, scores: Array, counts: Array) -> Array:
 
 
 def _fit(family: Family, scores: Array, counts: Array) -> Array:
-    scores = scores - scores.mean(axis=2, keepdims=True)
+    parts = _parts(family, scores - scores.mean(axis=2, keepdims=True), counts)
 
     def objective(theta: Array, members: Array) -> Derivatives:
-        return _derivatives(family, theta, scores[members], counts[members])
+        loglike = np.zeros(len(theta))
+        score = np.zeros_like(theta)
+        information = np.zeros((*theta.shape, theta.shape[1]))
+        for positions, own_scores, own_counts in parts:
+            own = _derivatives(
+                family, theta[:, positions], own_scores[members], own_counts[members]
+            )
+            loglike += own.loglike
+            score[:, positions] += own.score
+            information[:, positions[:, None], positions] += own.information
+        return Derivatives(loglike, score, information)
 
     intercepts = family.empirical_logits(counts.sum(axis=2))
     start = np.column_stack([intercepts, np.zeros(len(counts))])
     direction = newton_step if family.concave else uphill(newton_step)
     fit = maximize(objective, start, direction=direction)
     return np.where(fit.stop == Stop.CONVERGED, fit.theta[:, -1], np.nan)
+
+
+def _parts(family: Family, scores: Array, counts: Array) -> list[_Part]:
+    """The cells that have cases, grouped by the equations that they need."""
+    levels = counts.shape[1]
+    codes, rows = np.nonzero(counts.any(axis=0))
+    parts = []
+    for cells, window in rows_by_window(family, codes, levels):
+        equations = slice(window.start, window.stop - 1)
+        positions = np.append(np.arange(levels)[equations], levels - 1)
+        has_level = codes[cells] == np.arange(levels)[window, None]
+        own_counts = counts[:, window].take(rows[cells], axis=2) * has_level
+        parts.append(_Part(positions, scores[:, equations].take(rows[cells], axis=2), own_counts))
+    return parts
 
 
 def _derivatives(family: Family, theta: Array, scores: Array, counts: Array) -> Derivatives:

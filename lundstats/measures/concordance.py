@@ -1,5 +1,6 @@
 """Rank association between a score and an ordered target, by sorting."""
 
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -33,16 +34,16 @@ class Pairs(NamedTuple):
 
     @property
     def concordant(self) -> Array:
-        return np.sum(self.table * self.agreeing, axis=(-2, -1)) / 2
+        return np.einsum("...rl,...rl->...", self.table, self.agreeing) / 2
 
     @property
     def discordant(self) -> Array:
-        return np.sum(self.table * self.disagreeing, axis=(-2, -1)) / 2
+        return np.einsum("...rl,...rl->...", self.table, self.disagreeing) / 2
 
     @property
     def informative(self) -> Array:
         """The number of pairs whose targets differ."""
-        totals = self.table.sum(axis=-2)
+        totals = np.einsum("...rl->...l", self.table)
         return np.sum(totals * _after(totals, -1), axis=-1)
 
     @property
@@ -70,18 +71,38 @@ def rank_pairs(scores: Array, table: Array) -> Pairs:
     """Count the pairs of a table whose L rows have these `scores`, in O(L log L)."""
     order = np.argsort(scores, axis=-1)
     scores = np.take_along_axis(scores, order, -1)
-    table = np.take_along_axis(table, order[..., None], -2)
+    table = _take_rows(table, order)
+    through = np.cumsum(table, axis=-2)
+    lower = through - table
+    higher = through[..., -1:, :] - through
 
     rises = np.diff(scores, axis=-1) > _TIED_SCORES * np.abs(scores[..., 1:])
-    edge = np.ones_like(scores[..., :1], bool)
-    starts_a_run = np.concatenate([edge, rises], axis=-1)[..., None]
-    ends_a_run = np.concatenate([rises, edge], axis=-1)[..., None]
-    # Every row in a run of ties takes the counts before the run's start and after its end.
-    before_starts = np.where(starts_a_run, _before(table, -2), 0)
-    after_ends = np.where(ends_a_run, _after(table, -2), 0)
-    lower = np.maximum.accumulate(before_starts, axis=-2)
-    higher = np.maximum.accumulate(after_ends[..., ::-1, :], axis=-2)[..., ::-1, :]
+    if not rises.all():
+        # Every row in a run of ties takes the counts before the run's start and after its end.
+        starts, ends = _runs(rises)
+        lower = _take_rows(lower, starts)
+        higher = _take_rows(higher, ends)
     return _pairs(table, lower, higher)
+
+
+def _take_rows(tables: Array, rows: Array) -> Array:
+    """Each table with its own `rows`. Whole rows are copied much faster than single cells."""
+    *batch, length, levels = tables.shape
+    first_rows = length * np.arange(prod(batch)).reshape(*batch, 1)
+    return tables.reshape(-1, levels).take(first_rows + rows, axis=0)
+
+
+def _runs(rises: Array) -> tuple[Array, Array]:
+    """The first and the last row of each row's run, given where the sorted scores rise."""
+    last = rises.shape[-1]
+    rows = np.arange(last + 1)
+    edge = np.ones((*rises.shape[:-1], 1), bool)
+    starts = np.where(np.concatenate([edge, rises], axis=-1), rows, 0)
+    ends = np.where(np.concatenate([rises, edge], axis=-1), rows, last)
+    return (
+        np.maximum.accumulate(starts, axis=-1),
+        np.minimum.accumulate(ends[..., ::-1], axis=-1)[..., ::-1],
+    )
 
 
 def _pairs(table: Array, lower: Array, higher: Array) -> Pairs:
