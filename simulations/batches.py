@@ -1,30 +1,30 @@
 """Run one batch of replications. This is all that a worker does."""
 
 import inspect
-import math
 import threading
-import warnings
-from collections.abc import Callable, Mapping
-from contextlib import suppress
-from functools import cache, partial
+from collections.abc import Sequence
+from copy import deepcopy
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.random import PCG64, Generator, SeedSequence
 from threadpoolctl import ThreadpoolController
 
 from lundstats._types import Array
-from lundstats.errors import ConvergenceWarning, InputError, LundstatsWarning
+from simulations.outcomes import attempt, continued, failure, method_row, statistic_row, structured
 from simulations.processes import Columnar
+from simulations.settings import UNNAMED
 from simulations.statistics import Batched, FSPTests, Record
 from simulations.study import Cell
 
+# Each method's rows of one batch, from the batch's first replication on.
+BatchRows = dict[str, Array]
 # Warning filters and BLAS limits belong to the whole process, so its threads take turns.
 _ONE_AT_A_TIME = threading.Lock()
 # Finding the loaded libraries takes longer than a small batch.
 _libraries = cache(ThreadpoolController)
-# The columns that the results add to a statistic's own.
-_RESERVED = ("cell", "replication", "status", "note")
 
 
 class Batch(NamedTuple):
@@ -34,92 +34,97 @@ class Batch(NamedTuple):
     start: int
     stop: int
 
+    @property
+    def size(self) -> int:
+        """The number of replications."""
+        return self.stop - self.start
 
-def run_batch(batch: Batch, cell: Cell, seed: int, stream: str) -> tuple[Batch, Array]:
-    """The batch's records, as a structured array with ``status`` and ``note``."""
-    statistic = cell.statistic
-    of_one_data_set = statistic.reduce if isinstance(statistic, Batched) else statistic
-    wants_rng = "rng" in inspect.signature(of_one_data_set).parameters
-    process = cell.process
-    if isinstance(process, Columnar) and isinstance(statistic, FSPTests):
-        process = process.columns
 
-    outcomes = []
-    values = []
+class _MethodRun:
+    """One method's way through a batch, after the rows that it has `begun` with."""
+
+    def __init__(self, name: str, cell: Cell, batch: Batch, begun: Array | None) -> None:
+        self.method: Any = cell.methods[name]
+        self.is_batched = isinstance(self.method, Batched)
+        # Fits that are made together may differ in their last digits from those made in two parts.
+        self.begun = None if self.is_batched else begun
+        self.start = batch.start if self.begun is None else batch.start + len(self.begun)
+        self.of_one_data_set = self.method.reduce if self.is_batched else self.method
+        self.wants_rng = "rng" in inspect.signature(self.of_one_data_set).parameters
+        self.takes_columns = isinstance(cell.process, Columnar) and (
+            getattr(self.method, "takes_columns", False) or isinstance(self.method, FSPTests)
+        )
+        self.shares_data = name != UNNAMED
+        self.row_of = method_row if cell.counts_separation else statistic_row
+        self.attempts: list[tuple[Any, Record]] = []
+
+    def value(self, data: Any, are_columns: bool, rng: Generator) -> Any:
+        """The method's value, from its own copy of any data that it could change."""
+        if are_columns and not self.takes_columns:
+            data = pd.DataFrame(data, copy=True)
+        elif self.shares_data and not self.takes_columns:
+            data = deepcopy(data)
+        return self.of_one_data_set(data, rng=rng) if self.wants_rng else self.of_one_data_set(data)
+
+    def rows(self) -> Array | None:
+        """The rows of the whole batch; None if those it began with cannot be continued."""
+        usable = [value for value, outcome in self.attempts if outcome["status"] != "failed"]
+        records = iter(_finished(self.method, usable) if self.is_batched else usable)
+        rows = []
+        for _, outcome in self.attempts:
+            if outcome["status"] == "failed":
+                rows.append(outcome)
+            elif isinstance(record := next(records), Exception):
+                rows.append(failure(record))
+            else:
+                rows.append(self.row_of(record, outcome))
+        return structured(rows) if self.begun is None else continued(self.begun, rows)
+
+
+def _finished(method: Batched, reduced: Sequence[Any]) -> Sequence[Any]:
+    """Each data set's record. After an error they are taken singly, so that it spares the rest."""
+    if not reduced:
+        return []
+    try:
+        return method.finish(reduced)
+    except Exception as error:
+        if len(reduced) == 1:
+            return [error]
+    return [_finished(method, [one])[0] for one in reduced]
+
+
+def run_batch(
+    batch: Batch, begun: BatchRows, cell: Cell, seed: int, stream: str
+) -> tuple[Batch, BatchRows]:
+    """The rows of every method that has not yet finished the batch, with status and note."""
+    runs = {
+        name: _MethodRun(name, cell, batch, begun.get(name))
+        for name in cell.methods
+        if len(begun.get(name, ())) < batch.size
+    }
     with _ONE_AT_A_TIME, _libraries().limit(limits=1, user_api="blas"):
-        for replication in range(batch.start, batch.stop):
-            key = np.random.SeedSequence(seed, spawn_key=(batch.cell, replication))
-            rng = np.random.default_rng(key)
-            data = process(seed + replication if stream == "sas" else rng)
-            keywords = {"rng": rng} if wants_rng else {}
-            value, outcome = _attempt(partial(of_one_data_set, data, **keywords))
-            outcomes.append(outcome)
-            if outcome["status"] != "failed":
-                values.append(value)
-        if isinstance(statistic, Batched):
-            values = statistic.finish(values)
-
-    records = iter(values)
-    rows = [
-        outcome if outcome["status"] == "failed" else _result_row(next(records), outcome)
-        for outcome in outcomes
-    ]
-    return batch, _structured(rows)
-
-
-def _attempt(work: Callable[[], Any]) -> tuple[Any, Record]:
-    """A statistic's value and its outcome. An error fails only its own replication."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            value = work()
-        except Exception as error:
-            return None, {"status": "failed", "note": f"{type(error).__name__}: {error}"}
-    for warning in caught:
-        if _is_about_convergence(warning.category):
-            return value, {"status": "unconverged", "note": str(warning.message)}
-    ours = [warning for warning in caught if issubclass(warning.category, LundstatsWarning)]
-    return value, {"status": "ok", "note": str(ours[0].message) if ours else ""}
+        are_columns = any(run.takes_columns for run in runs.values())
+        process: Any = cell.process
+        draw = process.columns if are_columns else process
+        for replication in range(min(run.start for run in runs.values()), batch.stop):
+            key = (cell.stream, replication)
+            rng = Generator(PCG64(SeedSequence(seed, spawn_key=key)))
+            data = draw(seed + replication if stream == "sas" else rng)
+            due = [run for run in runs.values() if run.start <= replication]
+            for run in due:
+                own_rng = _copy_of(rng) if run.wants_rng and run is not due[-1] else rng
+                run.attempts.append(attempt(run.value, data, are_columns, own_rng))
+        found = {name: run.rows() for name, run in runs.items()}
+    whole = {name: rows for name, rows in found.items() if rows is not None}
+    if len(whole) < len(found):
+        afresh = {name: rows for name, rows in (begun | whole).items() if len(rows) >= batch.size}
+        whole |= run_batch(batch, afresh, cell, seed, stream)[1]
+    return batch, whole
 
 
-def _is_about_convergence(category: type[Warning]) -> bool:
-    # statsmodels and scikit-learn each have a class of the same name as ours.
-    return issubclass(category, ConvergenceWarning) or category.__name__ == "ConvergenceWarning"
-
-
-def _result_row(record: Any, outcome: Record) -> Record:
-    """A replication's status, note and values. The values may make its status worse."""
-    if not isinstance(record, Mapping | pd.Series):
-        raise InputError(f"The statistic must return a dictionary, not a {type(record).__name__}.")
-    values = {str(key): value for key, value in record.items()}
-    if not values.pop("converged", True) and outcome["status"] == "ok":
-        outcome = {"status": "unconverged", "note": "A fit has no maximum, or did not reach it."}
-    for key, value in values.items():
-        if key in _RESERVED:
-            raise InputError(f"The statistic returns {key!r}, a column of the results. Rename it.")
-        if key.startswith(("statistic_", "pvalue")) and pd.isna(value):
-            outcome = {"status": "failed", "note": f"{key} is missing."}
-    return outcome | values
-
-
-def _is_missing(value: Any) -> bool:
-    return value is pd.NA or (isinstance(value, float) and math.isnan(value))
-
-
-def _stored(values: list[Any]) -> Array:
-    """Numbers as floats and the rest as text, so that the batch is stored without pickling."""
-    values = [None if _is_missing(value) else value for value in values]
-    if not any(isinstance(value, str) for value in values):
-        with suppress(TypeError, ValueError):
-            numbers = np.array(values, float)
-            if numbers.ndim == 1:
-                return numbers
-    return np.array(["" if value is None else str(value) for value in values])
-
-
-def _structured(rows: list[Record]) -> Array:
-    """The rows as one array, with a field for every name that any of them has."""
-    names = dict.fromkeys(name for row in rows for name in row)
-    columns = [_stored([row.get(name) for row in rows]) for name in names]
-    dtype = [(name, values.dtype) for name, values in zip(names, columns, strict=True)]
-    return np.asarray(np.rec.fromarrays(columns, dtype=dtype))
+def _copy_of(rng: Generator) -> Generator:
+    """A generator that goes on as this one would. It takes a third of the time of `deepcopy`."""
+    key: Any = rng.bit_generator.seed_seq
+    bits = PCG64(SeedSequence(**key.state))
+    bits.state = rng.bit_generator.state  # type: ignore[assignment]
+    return np.random.Generator(bits)

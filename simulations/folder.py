@@ -1,61 +1,31 @@
 """A study's output folder: its record, its finished batches and its tables."""
 
-import json
 import os
-import platform
 from io import BytesIO
 from pathlib import Path
 from typing import Any
 
-import joblib
 import numpy as np
-import pandas as pd
-import scipy
 
-import lundstats
 from lundstats._storage import Saved, dump_versioned, read_saved, write_atomic
 from lundstats._types import Array
-from lundstats.errors import DataWarning, Diagnostic, InputError, listing
-from simulations.batches import Batch
-from simulations.identity import describe
+from lundstats.errors import DataWarning, Diagnostic, InputError
+from simulations.batches import Batch, BatchRows
+from simulations.growth import check_grows, is_within, moved_cells, with_todays_digests
+from simulations.record import (
+    StudyRecord,
+    batches_of,
+    method_names,
+    series_of,
+    waiting_batches,
+)
+from simulations.settings import UNNAMED
 from simulations.study import Cell, Study
 
 _KIND = "simulation"
-_VERSION = 1
-# The settings that decide the replications, which must be unchanged for a study to resume.
-_DESIGN = ("process", "statistic", "grid", "replications", "seed", "stream", "batch_size")
-# The settings that affect only the tables.
-_REPORTING = ("name", "description", "alphas", "steps", "df")
+_VERSION = 2
 # A batch's header names every column, and so may exceed NumPy's default limit.
 _MOST_HEADER_BYTES = 10**7
-
-
-def design_of(study: Study, from_source: bool = True) -> dict[str, Any]:
-    """The settings that decide the replications, as JSON."""
-    return {name: describe(getattr(study, name), from_source) for name in _DESIGN}
-
-
-def record_of(study: Study, cells: list[Cell]) -> dict[str, Any]:
-    """Everything that the tables need, and everything that decides the draws."""
-    versions = {"lundstats": lundstats.__version__, "python": platform.python_version()}
-    versions |= {module.__name__: module.__version__ for module in (np, scipy, pd, joblib)}
-    return {
-        **{name: describe(getattr(study, name)) for name in _REPORTING},
-        "design": design_of(study),
-        "cells": [{"labels": describe(c.labels), "replications": c.replications} for c in cells],
-        "versions": [versions],
-    }
-
-
-def batches_of(record: dict[str, Any]) -> list[Batch]:
-    """The batches of a study. They do not depend on the workers."""
-    size = int(record["design"]["batch_size"])
-    batches = []
-    for number, cell in enumerate(record["cells"]):
-        total = int(cell["replications"])
-        for start in range(0, total, size):
-            batches.append(Batch(number, start, min(start + size, total)))
-    return batches
 
 
 def _checked(saved: Saved) -> dict[str, Any]:
@@ -73,94 +43,148 @@ def _checked(saved: Saved) -> dict[str, Any]:
     for cell in saved["cells"].items():
         cell["labels"].require(isinstance(cell["labels"].value, dict), "be a table")
         cell["replications"].whole(1)
+    if saved["format_version"].whole() == 1:
+        return _from_version_1(saved.value)
+    saved["confidence"].number(0, 1)
+    if "methods" in saved.value:
+        saved["methods"].labels()
+        design["statistic"].require(isinstance(design["statistic"].value, dict), "be a table")
+    for series in saved["series"].items():
+        for part in series.items(3):
+            part.text()
+    for cell in saved["cells"].items():
+        cell["settings"].text()
+        cell["stream"].text()
+        if "truth" in cell.value:
+            cell["truth"].require(isinstance(cell["truth"].value, dict), "be a table")
+            for estimand in cell["truth"].value:
+                cell["truth"][estimand].number()
+        for method in method_names(saved.value):
+            is_listed = series_of(cell.value, method) in saved["series"].value
+            saved["series"].require(is_listed, "list every cell and method")
     return saved.value
 
 
+def _from_version_1(record: StudyRecord) -> StudyRecord:
+    """Version 1 numbers a cell's stream and files by its position, and has no digest for it."""
+    for position, cell in enumerate(record["cells"]):
+        cell.update(settings="", stream=str(position))
+    series = [series_of(cell, UNNAMED) for cell in record["cells"]]
+    return record | {"confidence": 0.95, "series": series}
+
+
 class Folder:
-    """``study.json`` and a file for each finished batch, all written atomically."""
+    """``study.json``, and a file for each method's rows of a batch, all written atomically.
+
+    A series is one method on one stream of one cell. ``study.json`` lists every series that was
+    ever begun here, and a file is named by its series' place in that list and its first
+    replication. So no file changes its meaning when the study grows.
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
         self._record = self.path / "study.json"
         self._batches = self.path / "batches"
+        self._series: dict[tuple[str, ...], int] = {}
+        self._finished_run: StudyRecord | None = None
+        self._current_versions: dict[str, str] = {}
 
-    def read_record(self) -> dict[str, Any]:
+    def read_record(self) -> StudyRecord:
         if not self._record.exists():
             raise InputError(f"{self.path} has no study.json, so it is not a study's folder.")
         try:
-            return _checked(read_saved(self._record.read_text("utf-8"), _KIND, _VERSION))
+            record = _checked(read_saved(self._record.read_text("utf-8"), _KIND, _VERSION))
         except (InputError, UnicodeDecodeError) as error:
             raise InputError(f"{self._record} cannot be read. {error}") from error
+        self._number(record["series"])
+        return record
+
+    def _number(self, series: list[list[str]]) -> None:
+        self._series = {tuple(one): number for number, one in enumerate(series)}
 
     def claim(
-        self, study: Study, record: dict[str, Any]
-    ) -> tuple[dict[str, Any], list[Diagnostic]]:
-        """Start or resume a study here, and return its record with every version that ran it."""
+        self, study: Study, cells: list[Cell], record: StudyRecord
+    ) -> tuple[StudyRecord, list[Diagnostic]]:
+        """Accept a study that is new here, resumes or grows. Nothing is written yet."""
         diagnostics: list[Diagnostic] = []
+        self._current_versions = record["versions"][0]
+        series = []
         if self._record.exists():
-            saved = self.read_record()
-            self._check_same(saved["design"], study)
+            saved = with_todays_digests(self.read_record(), cells, study)
+            check_grows(saved, record, study, self.path)
+            series = saved["series"]
+            self._number(series)
+            diagnostics = moved_cells(saved, record, self.path)
+            done = self.rows(saved)
+            if not waiting_batches(saved, done):
+                self._finished_run = saved
             # The draws do not depend on the batch size, so the size that was begun with is kept.
             design = record["design"] | {"batch_size": saved["design"]["batch_size"]}
-            versions, diagnostics = self._versions(saved, record["versions"][0])
-            record = record | {"design": design, "versions": versions}
+            record = record | {"design": design}
+            if done:
+                record["versions"] = saved["versions"]
         elif self.path.exists() and any(not p.name.startswith(".") for p in self.path.iterdir()):
             raise InputError(f"{self.path} holds other files. Choose a new or empty folder.")
-        self.path.mkdir(parents=True, exist_ok=True)
-        write_atomic(self._record, dump_versioned(_KIND, _VERSION, record))
-        self._batches.mkdir(exist_ok=True)
-        return record, diagnostics
+        wanted = [series_of(c, method) for c in record["cells"] for method in method_names(record)]
+        series = series + [one for one in wanted if tuple(one) not in self._series]
+        self._number(series)
+        return record | {"series": series}, diagnostics
 
-    def _versions(
-        self, saved: dict[str, Any], current: dict[str, str]
-    ) -> tuple[list[dict[str, str]], list[Diagnostic]]:
-        """Every set of package versions that has run, or will run, a batch here."""
-        done = [self._file(batch).exists() for batch in batches_of(saved)]
-        if not any(done):
-            return [current], []
-        if all(done) or current == saved["versions"][-1]:
-            return saved["versions"], []
+    def with_versions(self, record: StudyRecord) -> tuple[StudyRecord, list[Diagnostic]]:
+        """The record with today's package versions, which are about to run a batch."""
+        if record["versions"][-1] == self._current_versions:
+            return record, []
         message = (
             f"The batches in {self.path} were run with other package versions, so the result may "
             "differ from an unbroken run. study.json lists them all."
         )
-        return [*saved["versions"], current], [Diagnostic(message, DataWarning)]
+        versions = [*record["versions"], self._current_versions]
+        return record | {"versions": versions}, [Diagnostic(message, DataWarning)]
 
-    def _check_same(self, saved_design: dict[str, Any], study: Study) -> None:
-        """Refuse a study that differs from the one begun here, by this release or an earlier."""
-        design = design_of(study)
-        older_design = design_of(study, from_source=False)
-        changed = []
-        for name in _DESIGN:
-            # Text is compared, since the order of a grid's axes decides its streams.
-            accepted = (json.dumps(design[name]), json.dumps(older_design[name]))
-            if name != "batch_size" and json.dumps(saved_design.get(name)) not in accepted:
-                changed.append(name)
-        if changed:
-            raise InputError(
-                f"{self.path} holds a different study: {listing(changed)} changed. Choose another "
-                "folder, or restore the settings in its study.json to resume."
-            )
+    def holds_more_than(self, record: StudyRecord) -> bool:
+        """Whether this is only a part of a run that was finished here."""
+        finished = self._finished_run
+        return bool(finished and is_within(record, finished) and not is_within(finished, record))
 
-    def _file(self, batch: Batch) -> Path:
-        return self._batches / f"{batch.cell:04}-{batch.start:08}.npy"
+    def write_record(self, record: StudyRecord) -> None:
+        """Write ``study.json``, unless it describes a larger run. It precedes its batches."""
+        if self.holds_more_than(record):
+            return
+        self.path.mkdir(parents=True, exist_ok=True)
+        write_atomic(self._record, dump_versioned(_KIND, _VERSION, record))
+        self._batches.mkdir(exist_ok=True)
 
-    def save(self, batch: Batch, records: Array) -> None:
-        buffer = BytesIO()
-        np.save(buffer, records, allow_pickle=False)
-        write_atomic(self._file(batch), buffer.getvalue())
+    def _file(self, record: StudyRecord, batch: Batch, method: str) -> Path:
+        number = self._series[tuple(series_of(record["cells"][batch.cell], method))]
+        return self._batches / f"{number:04}-{batch.start:08}.npy"
 
-    def finished(self, record: dict[str, Any]) -> dict[Batch, Array]:
-        """The records of every batch that has been saved."""
-        saved = [batch for batch in batches_of(record) if self._file(batch).exists()]
-        return {batch: self._load(batch) for batch in saved}
+    def save(self, record: StudyRecord, batch: Batch, rows: BatchRows) -> None:
+        for method, of_method in rows.items():
+            buffer = BytesIO()
+            np.save(buffer, of_method, allow_pickle=False)
+            write_atomic(self._file(record, batch, method), buffer.getvalue())
 
-    def _load(self, batch: Batch) -> Array:
-        path = self._file(batch)
-        try:
-            records = np.load(path, allow_pickle=False, max_header_size=_MOST_HEADER_BYTES)
-        except (ValueError, EOFError) as error:
-            raise InputError(f"{path} is damaged. Delete it and run the study again.") from error
-        if records.shape != (batch.stop - batch.start,):
-            raise InputError(f"{path} is not this study's batch. Delete it and run again.")
-        return records
+    def rows(self, record: StudyRecord) -> dict[Batch, BatchRows]:
+        """What has been saved of each batch, which may be less than all of it."""
+        found = {batch: self.rows_of(record, batch) for batch in batches_of(record)}
+        return {batch: rows for batch, rows in found.items() if rows}
+
+    def rows_of(self, record: StudyRecord, batch: Batch) -> BatchRows:
+        """Each method's saved rows of one batch."""
+        files = {method: self._file(record, batch, method) for method in method_names(record)}
+        most = record["design"]["batch_size"]
+        return {
+            method: _load(file, most)[: batch.size]
+            for method, file in files.items()
+            if file.exists()
+        }
+
+
+def _load(path: Path, most_rows: int) -> Array:
+    try:
+        rows = np.load(path, allow_pickle=False, max_header_size=_MOST_HEADER_BYTES)
+    except (ValueError, EOFError) as error:
+        raise InputError(f"{path} is damaged. Delete it and run the study again.") from error
+    if rows.ndim != 1 or not 0 < len(rows) <= most_rows or "status" not in (rows.dtype.names or ()):
+        raise InputError(f"{path} is not this study's batch. Delete it and run again.")
+    return rows

@@ -1,6 +1,7 @@
 """Describe a study's parts as JSON, so that a changed study is recognised."""
 
 import inspect
+import json
 import math
 import sys
 from collections.abc import Mapping
@@ -55,6 +56,18 @@ def describe(value: Any, from_source: bool = True, enclosing: tuple[int, ...] = 
         return inner({"object": type(value), "digest": joblib.hash(value)})
     except Exception:  # Locks and open files have no state to compare.
         return inner({"object": type(value)})
+
+
+def digest_of_settings(described: Mapping[str, Any]) -> str:
+    """A digest of described settings, in any order. Keyed streams depend on its every detail."""
+    text = json.dumps(sorted(described.items()))
+    # An array of 0 and 0.5 turns the 0 into 0.0, which is still the same setting.
+    return digest_of(json.dumps(json.loads(text, parse_float=_whole_if_possible)))
+
+
+def _whole_if_possible(text: str) -> float:
+    number = float(text)
+    return int(number) if number.is_integer() else number
 
 
 def _settings(instance: Any) -> dict[str, Any]:

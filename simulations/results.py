@@ -15,10 +15,11 @@ from lundstats.export.tables import table_latex
 from lundstats.fractional.search import FORMS
 from lundstats.measures.likelihood import chi2_pvalue
 from simulations import figures, layout
-from simulations.batches import Batch
+from simulations.batches import Batch, BatchRows
 from simulations.comparison import STATUSES, MethodComparison
 from simulations.estimates import estimand_names
 from simulations.intervals import mean_interval, share_interval, tail_df_interval
+from simulations.stacking import stacked
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,20 +67,17 @@ class StudyResults(Printable):
     # The statuses of the replications whose performance is measured.
     _measured: tuple[str, ...] = ("ok",)
 
-    def __init__(self, record: dict[str, Any], batches: dict[Batch, Array]) -> None:
+    def __init__(self, record: dict[str, Any], batches: dict[Batch, BatchRows]) -> None:
         self.record = record
         self.summary: pd.DataFrame | None = None
         self._labels = pd.DataFrame([cell["labels"] for cell in record["cells"]])
-        order = sorted(batches)
-        values = pd.concat([pd.DataFrame(batches[batch]) for batch in order], ignore_index=True)
+        values = stacked(batches, record.get("methods"))
         taken = [name for name in self._labels if name in values]
         if taken:
             raise InputError(f"The statistic and the grid both name {listing(taken)}. Rename one.")
-        cells = np.repeat([batch.cell for batch in order], [len(batches[batch]) for batch in order])
-        numbers = np.concatenate([np.arange(batch.start, batch.stop) for batch in order])
-        self._quantities = list(values.columns.drop(["status", "note"]))
-        labels = self._labels.iloc[cells].reset_index(drop=True)
-        self.replications = labels.assign(cell=cells, replication=numbers).join(values)
+        self._quantities = list(values.columns[values.columns.get_loc("note") + 1 :])
+        labels = self._labels.iloc[values["cell"]].reset_index(drop=True)
+        self.replications = labels.join(values)
 
     @property
     def _method_column(self) -> list[str]:

@@ -9,15 +9,25 @@ import pandas as pd
 from tqdm import tqdm
 
 from lundstats._storage import write_atomic
-from lundstats.errors import ConvergenceWarning, DataWarning, InputError, check_jobs, warn, warn_of
+from lundstats.errors import (
+    ConvergenceWarning,
+    DataWarning,
+    Diagnostic,
+    InputError,
+    check_jobs,
+    listing,
+    warn,
+    warn_of,
+)
 from lundstats.export.tables import table_csv
 from lundstats.plots.canvas import png
-from simulations.batches import Batch, run_batch
-from simulations.folder import Folder, batches_of, record_of
+from simulations.batches import run_batch
+from simulations.folder import Folder
 from simulations.processes import LogitProcess
+from simulations.record import batches_of, record_of, waiting_batches
 from simulations.results import TABLES, StudyResults
 from simulations.study import Cell, Study, cells_of
-from simulations.workers import Finished, through_dask, through_joblib
+from simulations.workers import Finished, Waiting, through_dask, through_joblib
 
 
 def run(
@@ -38,8 +48,8 @@ def run(
         Workers of joblib's active back end; -1 for every core, and None for the number that
         ``joblib.parallel_config`` has set.
     out : str or path, optional
-        A folder for the study's record, batches and tables. Running again resumes from it, and a
-        changed study is refused.
+        A folder for the study's record, batches and tables. Running again resumes from it. More
+        replications, cells or methods reuse what is there, and any other change is refused.
     scheduler : str, optional
         The address of a Dask scheduler whose workers have lundstats installed.
     progress : bool, default False
@@ -62,42 +72,75 @@ def run(
     cells = cells_of(study)
     _check_processes(cells)
     record = record_of(study, cells)
+    warn_of(_unseen_settings(cells))
     folder = None if out is None else Folder(out)
-    done = {}
     if folder:
-        record, diagnostics = folder.claim(study, record)
+        record, diagnostics = folder.claim(study, cells, record)
         warn_of(diagnostics)
-        done = folder.finished(record)
 
-    waiting = [batch for batch in batches_of(record) if batch not in done]
-    total = sum(cell.replications for cell in cells)
-    finished = sum(map(len, done.values()))
+    done = folder.rows(record) if folder else {}
+    waiting = waiting_batches(record, done)
+    if folder:
+        if waiting:
+            record, diagnostics = folder.with_versions(record)
+            warn_of(diagnostics)
+        folder.write_record(record)
+    total = sum(cell["replications"] for cell in record["cells"])
+    finished = total - sum(batch.size for batch in waiting)
     with (
         closing(_dispatch(study, cells, waiting, n_jobs, scheduler)) as arriving,
         tqdm(
             desc=study.name, total=total, initial=finished, unit="rep", disable=not progress
         ) as bar,
     ):
-        for batch, records in arriving:
+        for batch, rows in arriving:
             if folder:
-                folder.save(batch, records)
-            done[batch] = records
-            bar.update(len(records))
+                folder.save(record, batch, rows)
+            done[batch] = waiting[batch] | rows
+            bar.update(batch.size)
 
     results = StudyResults(record, done)
     if study.summary is not None:
         results.summary = study.summary(results)
-    if folder:
-        _write_tables(folder, study, results)
-    failed = results.replications["status"] == "failed"
-    if failed.any():
+    if folder and folder.holds_more_than(record):
         warn(
-            f"{failed.sum():,} of {total:,} replications failed and are not in the rates. The "
-            "'failures' table counts them by cause. The first: "
-            f"{results.replications['note'][failed].iloc[0]}",
-            ConvergenceWarning,
+            f"{folder.path} holds a larger run, whose record and tables are left as they are. "
+            "These results are a part of it.",
+            DataWarning,
         )
+    elif folder:
+        _write_tables(folder, study, results)
+    warn_of(_failures(results.replications, "methods" in record))
     return results
+
+
+def _failures(replications: pd.DataFrame, by_method: bool) -> list[Diagnostic]:
+    """How many replications failed, for each method that has any."""
+    parts = replications.groupby("method", sort=False) if by_method else [(None, replications)]
+    diagnostics = []
+    for method, part in parts:
+        notes = part["note"][part["status"] == "failed"]
+        if len(notes):
+            whose = f" of the method {method!r}" if by_method else ""
+            message = (
+                f"{len(notes):,} of {len(part):,} replications{whose} failed and are not in "
+                f"{'its results' if by_method else 'the rates'}. The 'failures' table counts them "
+                f"by cause. The first: {notes.iloc[0]}"
+            )
+            diagnostics.append(Diagnostic(message, ConvergenceWarning))
+    return diagnostics
+
+
+def _unseen_settings(cells: list[Cell]) -> list[Diagnostic]:
+    names = dict.fromkeys(name for cell in cells for name in cell.unseen)
+    if not names:
+        return []
+    message = (
+        f"The grid sets {listing(names)} for the process, while the statistic keeps its own "
+        "default of that name. Remove the default to see the cell's setting, or keep it with "
+        "functools.partial."
+    )
+    return [Diagnostic(message, DataWarning)]
 
 
 def _check_processes(cells: list[Cell]) -> None:
@@ -108,7 +151,7 @@ def _check_processes(cells: list[Cell]) -> None:
 
 
 def _dispatch(
-    study: Study, cells: list[Cell], batches: list[Batch], n_jobs: int | None, scheduler: str | None
+    study: Study, cells: list[Cell], batches: Waiting, n_jobs: int | None, scheduler: str | None
 ) -> Finished:
     """Send the batches to the workers, and yield each as it finishes."""
     seed = int(study.seed)
@@ -152,13 +195,14 @@ def load_results(out: str | os.PathLike[str]) -> StudyResults:
     """
     folder = Folder(out)
     record = folder.read_record()
-    done = folder.finished(record)
+    done = folder.rows(record)
     if not done:
         raise InputError(f"{folder.path} has no finished batch. Run the study first.")
     planned = len(batches_of(record))
-    if len(done) < planned:
+    finished = planned - len(waiting_batches(record, done))
+    if finished < planned:
         warn(
-            f"Only {len(done):,} of {planned:,} batches are finished. Run again to resume.",
+            f"Only {finished:,} of {planned:,} batches are finished. Run again to resume.",
             DataWarning,
         )
     results = StudyResults(record, done)

@@ -1,37 +1,58 @@
 """A study as data, and the cells of its grid."""
 
-import inspect
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields, is_dataclass, replace
-from functools import partial
-from itertools import product
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
-from lundstats.errors import InputError, check_choice, check_count, check_probability, suggestion
-from simulations.identity import describe
+from lundstats.errors import InputError, check_choice, check_count, check_probability
+from simulations.grid import Grid, combinations, grids_of
+from simulations.identity import describe, digest_of_settings
+from simulations.settings import (
+    EVERY_METHOD,
+    UNNAMED,
+    Settings,
+    checked_truth,
+    defaults_kept,
+    divided,
+    own_settings,
+    seeing,
+    with_settings,
+)
 from simulations.statistics import FSPTests
 
-Grid = Mapping[str, Any]
+Statistic = Callable[..., Mapping[str, Any]]
 # Columns of the result tables, which a grid's axes would collide with.
 _RESERVED = (
     *("cell", "replication", "status", "note", "step", "df", "nominal_df", "rate", "lower"),
     *("upper", "alpha", "form", "share", "count", "failed", "unconverged", "quantity", "mean"),
 )
+_RESERVED_BESIDE_METHODS = (*_RESERVED, "method", "estimand", "separated")
 
 
 @dataclass(frozen=True)
 class Cell:
-    """One combination of the grid's settings, ready to run."""
+    """One combination of the grid's settings, ready to run.
+
+    `settings` are those of the grid, and `visible` adds the process's own. `stream` is the first
+    part of the spawn key of its replications. `unseen` names the grid's settings for which a lone
+    statistic keeps its own default.
+    """
 
     labels: dict[str, Any]
+    settings: Settings
+    visible: Settings
     process: Callable[..., Any]
-    statistic: Callable[..., Mapping[str, Any]]
+    methods: dict[str, Statistic]
     replications: int
+    stream: int
+    counts_separation: bool
+    unseen: list[str]
 
 
 @dataclass(frozen=True)
 class Study:
-    """A generating process, a statistic, a grid of settings and a seed.
+    """A generating process, the methods to try on it, a grid of settings and a seed.
 
     Parameters
     ----------
@@ -39,27 +60,41 @@ class Study:
         What the study is called in its results.
     process : LogitProcess or callable
         ``process(rng, **settings)`` returns one data set.
-    statistic : FSPTests or callable, default FSPTests()
-        ``statistic(data, **settings)`` returns a dictionary of numbers and labels. It is given the
-        replication's generator if it has a parameter ``rng``. ``pvalue_NAME``, or
-        ``statistic_NAME`` with ``df_NAME``, gives rejection rates, and ``form`` the chosen forms.
+    statistic : dict or callable, default FSPTests()
+        Named methods, which all see the same data sets, or one statistic. Each is a `ModelFit`,
+        `FSPTests`, `lundstats.Steps`, or a function ``f(data, **settings)`` that returns a
+        dictionary of numbers and labels. It is given the replication's generator if it has a
+        parameter ``rng``. ``estimate_NAME``, with ``se_NAME`` or ``lower_NAME`` and
+        ``upper_NAME``, gives the performance measures. ``pvalue_NAME``, or ``statistic_NAME``
+        with ``df_NAME``, gives rejection rates, and ``form`` the chosen forms. The flags
+        ``converged`` and ``separated`` set a method's status.
     grid : dict or list of dict, optional
         Every combination of the axes is a cell, and a list joins several grids. An axis is a list
         of values of one setting, or a dictionary of labels, each with several settings. A setting
-        goes to the process if it takes it, and else to the statistic; ``"statistic.NAME"`` forces
-        the latter. ``"replications"`` is a setting too.
+        goes to the process if it takes it, and else to every method that does.
+        ``"METHOD.NAME"`` is for one method, and ``"methods.NAME"`` or ``"statistic.NAME"`` for
+        all. A function also sees any setting of its cell, such as the process's ``n``, through a
+        parameter of that name without a default. In a named method the grid replaces a default
+        too. ``"replications"`` is also a setting.
+    truth : dict or callable, optional
+        Each estimand's true value, or a function that returns them. It takes the cell's settings
+        by name, or as one dictionary. By default the process's ``truth``.
     replications : int, default 1000
         The replications in a cell.
     seed : int, default 0
         Replication r of cell c draws from ``SeedSequence(seed, spawn_key=(c, r))``.
-    stream : {"numpy", "sas"}, default "numpy"
-        With ``"sas"`` the process is given the SAS seed ``seed + r`` in place of a generator.
+    stream : {"numpy", "keyed", "sas"}, default "numpy"
+        With ``"keyed"``, and always for named methods, c is a digest of the cell's labels, so a
+        cell keeps its draws wherever the grid grows. Otherwise c is the cell's position. With
+        ``"sas"`` the process is given the SAS seed ``seed + r`` in place of a generator.
     alphas : tuple of float, default (0.05, 0.10, 0.15)
         The levels at which to count rejections.
     steps : tuple of str, optional
         The tests to report; by default all.
     df : tuple of int, optional
         The d.f. to try; by default those within 2 of the nominal one.
+    confidence : float, default 0.95
+        The level of the intervals that are made from ``se_NAME``.
     batch_size : int, default 100
         The replications that are run, and saved, together.
     description : str, optional
@@ -79,28 +114,33 @@ class Study:
 
     name: str
     process: Callable[..., Any]
-    statistic: Callable[..., Mapping[str, Any]] = field(default_factory=FSPTests)
+    statistic: Statistic | Mapping[str, Any] = field(default_factory=FSPTests)
     _: KW_ONLY
     grid: Grid | Sequence[Grid] = ()
+    truth: Mapping[str, float] | Callable[..., Mapping[str, float]] | None = None
     replications: int = 1000
     seed: int = 0
     stream: str = "numpy"
     alphas: Sequence[float] = (0.05, 0.10, 0.15)
     steps: Sequence[str] | None = None
     df: Sequence[int] | None = None
+    confidence: float = 0.95
     batch_size: int = 100
     description: str = ""
     summary: Callable[..., Any] | None = None
     figure: Callable[..., Any] | None = None
 
     def __post_init__(self) -> None:
-        check_choice("stream", self.stream, ("numpy", "sas"))
+        check_choice("stream", self.stream, ("numpy", "keyed", "sas"))
         check_count("seed", self.seed, least=1 if self.stream == "sas" else 0)
         check_count("batch_size", self.batch_size)
         for alpha in self.alphas:
             check_probability("alphas", alpha)
         for df in self.df or ():
             check_count("df", df)
+        check_probability("confidence", self.confidence)
+        if self.truth is not None and not callable(self.truth):
+            checked_truth(self.truth)
         # Making the cells checks the grid.
         cells_of(self)
 
@@ -117,98 +157,87 @@ class Study:
         Study
             A copy of this study.
         """
-        grids = [dict(grid) for grid in _grids(self)]
+        grids = [dict(grid) for grid in grids_of(self.grid)]
         for grid in grids:
             grid.pop("replications", None)
         return replace(self, replications=replications, grid=grids)
 
 
-def _grids(study: Study) -> Sequence[Grid]:
-    """The study's grids. Without any, it has one cell."""
-    if isinstance(study.grid, Mapping):
-        return [study.grid]
-    return study.grid or [{}]
+def has_named_methods(study: Study) -> bool:
+    """Whether the statistic is a dictionary of methods."""
+    return isinstance(study.statistic, Mapping)
 
 
-def _options(axis: str, values: Any) -> list[tuple[Any, Mapping[str, Any]]]:
-    """An axis as labels, each with its settings."""
-    if isinstance(values, Mapping) and all(isinstance(v, Mapping) for v in values.values()):
-        options = list(values.items())
-    elif isinstance(values, str | Mapping) or not hasattr(values, "__len__"):
-        options = []
-    else:
-        options = [(_label(value), {axis: value}) for value in values]
-    if not options:
+def is_keyed(study: Study) -> bool:
+    """Whether a cell's draws depend on its labels, and not on its position."""
+    return study.stream == "keyed" or has_named_methods(study)
+
+
+def methods_of(study: Study) -> dict[str, Statistic]:
+    """The methods by name. A lone statistic is `UNNAMED`."""
+    if not isinstance(study.statistic, Mapping):
+        return {UNNAMED: _as_method("The statistic", study.statistic)}
+    if not study.statistic:
+        raise InputError("The dictionary of methods is empty. Name one, as in {'po': ...}.")
+    for name in study.statistic:
+        if not isinstance(name, str) or name in (UNNAMED, *EVERY_METHOD):
+            raise InputError(f"A method cannot be named {name!r}. Give it a name such as 'po'.")
+    return {
+        name: _as_method(f"The method {name!r}", method) for name, method in study.statistic.items()
+    }
+
+
+def _as_method(what: str, method: Any) -> Statistic:
+    if not callable(method):
         raise InputError(
-            f"The grid's axis {axis!r} must be a list of values, such as [500, 2000], or labels "
-            "that each have a table of settings."
+            f"{what} is a {type(method).__name__}. Give a function of the data, a ModelFit, "
+            "FSPTests or Steps."
         )
-    return options
+    return method
 
 
-def _label(value: Any) -> Any:
-    """How a setting's value appears in the tables."""
-    if callable(value) and hasattr(value, "__name__"):
-        return value.__name__
-    plain = describe(value)
-    return plain if isinstance(plain, str | int | float) else str(plain)
-
-
-def _setting_names(function: Any) -> list[str]:
-    """The settings of a dataclass or a function; "**" if it takes any."""
-    if is_dataclass(function):
-        return [item.name for item in fields(function)]
-    parameters = list(inspect.signature(function).parameters.values())[1:]
-    return ["**" if p.kind == p.VAR_KEYWORD else p.name for p in parameters]
-
-
-def _with_settings(function: Any, settings: dict[str, Any]) -> Any:
-    if not settings:
-        return function
-    if is_dataclass(function) and not isinstance(function, type):
-        return replace(function, **settings)
-    return partial(function, **settings)
-
-
-def _cell(study: Study, labels: dict[str, Any], settings: dict[str, Any]) -> Cell:
-    """A cell, with each setting given to the process or else to the statistic."""
+def _cell(study: Study, labels: dict[str, Any], settings: Settings, stream: int) -> Cell:
+    """A cell, with each setting given to those that take it."""
     replications = settings.pop("replications", study.replications)
     check_count("replications", replications)
-    generating = _setting_names(study.process)
-    testing = _setting_names(study.statistic)
-    for_process = {}
-    for_statistic = {}
-    for key, value in settings.items():
-        name = key.removeprefix("statistic.")
-        if name == key and (name in generating or "**" in generating):
-            for_process[name] = value
-        elif name in testing or "**" in testing:
-            for_statistic[name] = value
-        else:
-            raise InputError(
-                f"The grid sets {key!r}, which neither the process nor the statistic takes."
-                f"{suggestion(name, generating + testing)}"
-            )
-    process = _with_settings(study.process, for_process)
-    statistic = _with_settings(study.statistic, for_statistic)
-    if isinstance(statistic, FSPTests):
-        model = getattr(process, "model", for_process.get("model", "po"))
-        link = getattr(process, "link", for_process.get("link", "logit"))
-        statistic = statistic.following(model, link)
-    return Cell(labels, process, statistic, int(replications))
+    are_named = has_named_methods(study)
+    methods = methods_of(study)
+    for_process, for_methods = divided(settings, study.process, methods, study.truth)
+    process = with_settings(study.process, for_process)
+    visible = labels | own_settings(process) | settings
+    # A lone statistic's defaults hold, as they always have, so that its results stay the same.
+    varied = for_process if are_named else {}
+    for name, method in methods.items():
+        method = with_settings(method, for_methods[name])
+        if isinstance(method, FSPTests):
+            model = getattr(process, "model", for_process.get("model", "po"))
+            link = getattr(process, "link", for_process.get("link", "logit"))
+            method = method.following(model, link)
+        methods[name] = seeing(method, visible, varied)
+    reserved = _RESERVED_BESIDE_METHODS if are_named else _RESERVED
+    return Cell(
+        labels={f"{axis}_setting" if axis in reserved else axis: labels[axis] for axis in labels},
+        settings=settings,
+        visible=visible,
+        process=process,
+        methods=methods,
+        replications=int(replications),
+        stream=stream,
+        counts_separation=are_named,
+        unseen=[] if are_named else defaults_kept(methods[UNNAMED], for_process),
+    )
 
 
 def cells_of(study: Study) -> list[Cell]:
-    """Every cell, in the order that fixes its random streams."""
+    """Every cell, in the grid's order."""
     cells = []
-    for grid in _grids(study):
-        axes = [_options(axis, values) for axis, values in grid.items()]
-        for combination in product(*axes):
-            labels = {}
-            settings: dict[str, Any] = {}
-            for axis, (label, axis_settings) in zip(grid, combination, strict=True):
-                settings.update(axis_settings)
-                if axis != "replications":
-                    labels[f"{axis}_setting" if axis in _RESERVED else axis] = label
-            cells.append(_cell(study, labels, settings))
+    repeats: Counter[int] = Counter()
+    for position, (labels, settings) in enumerate(combinations(study.grid)):
+        stream = position
+        if is_keyed(study):
+            # Without a grid the two kinds of stream agree. Cells with equal labels still differ.
+            key = int(digest_of_settings(describe(labels)), 16) if labels else 0
+            stream = key + repeats[key]
+            repeats[key] += 1
+        cells.append(_cell(study, labels, settings, stream))
     return cells

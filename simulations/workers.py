@@ -9,19 +9,20 @@ import cloudpickle
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 
-from lundstats._types import Array
 from lundstats.errors import InputError
-from simulations.batches import Batch
+from simulations.batches import Batch, BatchRows
 
-Work = Callable[[Batch], tuple[Batch, Array]]
-Finished = Generator[tuple[Batch, Array], None, None]
+Work = Callable[[Batch, BatchRows], tuple[Batch, BatchRows]]
+# The batches to run, each with the rows that it has already.
+Waiting = dict[Batch, BatchRows]
+Finished = Generator[tuple[Batch, BatchRows], None, None]
 # Some back ends return nothing until all their tasks are done. They are given this many at a time,
 # so that batches are still saved along the way.
 _BATCHES_PER_WORKER = 4
 
 
-def _run_packed(packed: bytes, batch: Batch) -> tuple[Batch, Array]:
-    return pickle.loads(packed)(batch)
+def _run_packed(packed: bytes, batch: Batch, begun: BatchRows) -> tuple[Batch, BatchRows]:
+    return pickle.loads(packed)(batch, begun)
 
 
 def _packed(work: Work) -> Work:
@@ -39,13 +40,13 @@ def _packed(work: Work) -> Work:
         ) from error
 
 
-def through_joblib(work: Sequence[Work], batches: list[Batch], n_jobs: int | None) -> Finished:
+def through_joblib(work: Sequence[Work], batches: Waiting, n_jobs: int | None) -> Finished:
     """Run each batch by its cell's `work`, on whichever back end of joblib is active."""
     backend, _ = get_active_backend()
     workers = effective_n_jobs(n_jobs)
     if workers > 1 and not getattr(backend, "supports_sharedmem", False):
         work = [_packed(cell) for cell in work]
-    tasks = (delayed(work[batch.cell])(batch) for batch in batches)
+    tasks = (delayed(work[batch.cell])(batch, begun) for batch, begun in batches.items())
     if backend.supports_return_generator:
         yield from Parallel(n_jobs, batch_size=1, return_as="generator_unordered")(tasks)
         return
@@ -54,7 +55,7 @@ def through_joblib(work: Sequence[Work], batches: list[Batch], n_jobs: int | Non
             yield from parallel(part)
 
 
-def through_dask(work: Sequence[Work], batches: list[Batch], scheduler: str) -> Finished:
+def through_dask(work: Sequence[Work], batches: Waiting, scheduler: str) -> Finished:
     """Run the batches on a cluster. joblib would keep them here if it saw one worker thread."""
     try:
         from distributed import Client, as_completed
@@ -66,7 +67,10 @@ def through_dask(work: Sequence[Work], batches: list[Batch], scheduler: str) -> 
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {scheduler!r}: {error}") from error
     with client:
-        futures = [client.submit(work[batch.cell], batch, pure=False) for batch in batches]
+        futures = [
+            client.submit(work[batch.cell], batch, begun, pure=False)
+            for batch, begun in batches.items()
+        ]
         for future in as_completed(futures, loop=client.loop):
             yield future.result()
             future.release()

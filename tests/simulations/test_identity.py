@@ -5,7 +5,7 @@ import pytest
 
 import lundstats as ls
 from simulations import Study, run
-from simulations.folder import design_of
+from simulations.record import design_of
 
 SOURCE = """
 scale = 2

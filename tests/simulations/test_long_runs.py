@@ -50,7 +50,6 @@ def test_a_stopped_run_resumes_to_the_unbroken_result(cli, tmp_path, stop):
     "change",
     [
         {"seed": 1},
-        {"replications": 3},
         {"process": LogitProcess(n=301)},
         {"grid": {"levels": [3, 2]}},
     ],

@@ -197,7 +197,8 @@ FINDINGS = Path(__file__).parents[2] / "docs" / "findings"
 
 @pytest.mark.parametrize("name", simulations.study_names()[8:])
 def test_each_committed_summary_comes_from_todays_study(name):
-    from simulations.folder import Folder, record_of
+    from simulations.folder import Folder
+    from simulations.record import record_of
     from simulations.study import cells_of
 
     study, committed = (
