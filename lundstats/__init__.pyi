@@ -28,6 +28,8 @@ from .fractional.transform import FractionalPolynomials as FractionalPolynomials
 from .inference.chi_square import ChiSquareTest as ChiSquareTest
 from .inference.goodness import GoodnessOfFit as GoodnessOfFit
 from .inference.margins import MarginalEffects as MarginalEffects
+from .inference.power import power as power
+from .inference.power import sample_size as sample_size
 from .inference.prediction import Prediction as Prediction
 from .models.logit import AdjacentLogit as AdjacentLogit
 from .models.logit import ContinuationLogit as ContinuationLogit
