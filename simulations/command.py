@@ -8,14 +8,27 @@ import click
 
 import simulations
 from lundstats.cli.options import choice_option
-from lundstats.cli.output import emit, format_option, note
-from lundstats.errors import InputError
+from lundstats.cli.output import echo, emit, format_option, note
+from lundstats.errors import InputError, check_choice
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # The exit status that shells give a program stopped by Ctrl-C.
 _INTERRUPTED = 130
+Mcse = float | dict[str, float] | None
+
+
+def _read_mcse(context: click.Context, option: click.Parameter, text: str | None) -> Mcse:
+    if text is None:
+        return None
+    try:
+        if "=" not in text:
+            return float(text)
+        pairs = [part.split("=") for part in text.split(",")]
+        return {measure.strip(): float(error) for measure, error in pairs}
+    except ValueError:
+        raise click.BadParameter("Give a number, or a list: bias=0.01,coverage=0.005.") from None
 
 
 @click.command()
@@ -23,6 +36,14 @@ _INTERRUPTED = 130
 @click.option(
     "--replications", type=click.IntRange(1), help="In each cell; by default the study's."
 )
+@click.option(
+    "--mcse",
+    metavar="ERROR",
+    callback=_read_mcse,
+    help="In place of --replications, the Monte Carlo error to reach: 0.01, or "
+    "bias=0.01,coverage=0.005.",
+)
+@click.option("--max-replications", type=click.IntRange(2), help="The most in a cell, for an mcse.")
 @click.option("--seed", type=click.IntRange(0), help="By default the study's.")
 @click.option("--jobs", default=-1, help="Worker processes; -1 for every core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -33,19 +54,28 @@ _INTERRUPTED = 130
 )
 @choice_option(
     "--table",
-    "summary rates effective_df forms means failures replications",
+    "summary performance differences outcomes rates effective_df forms means failures replications",
     "Print only this table.",
     default=None,
+)
+@click.option(
+    "--measure",
+    metavar="NAME",
+    help="Print a table of this measure, with the methods as columns: bias, empirical_se, "
+    "model_se, rmse, coverage, length or rejection. It may be a list.",
 )
 @format_option
 def simulate(
     study: str | None,
     replications: int | None,
+    mcse: Mcse,
+    max_replications: int | None,
     seed: int | None,
     jobs: int,
     scheduler: str | None,
     out: Path | None,
     table: str | None,
+    measure: str | None,
     form: str,
 ) -> None:
     """Run a simulation study: a name, or a .toml file.
@@ -55,7 +85,12 @@ def simulate(
     if study is None:
         emit(_named_studies(), form)
         return
-    plan = _planned(study, replications, seed)
+    if replications is not None and mcse is not None:
+        raise click.UsageError("Give --mcse or --replications. --max-replications sets the most.")
+    if table and measure is not None:
+        raise click.UsageError("Give --table or --measure, but not both.")
+    measures = _measures(measure)
+    plan = _planned(study, replications, mcse, max_replications, seed)
     if table == "summary" and plan.summary is None:
         raise InputError(f"{plan.name} has no summary table. Try --table rates.")
     try:
@@ -64,9 +99,14 @@ def simulate(
         remedy = "The same command resumes." if out else "--out keeps finished batches."
         note(f"Stopped. {remedy}")
         raise SystemExit(_INTERRUPTED) from None
-    if table or form != "text":
+    if table or measures or form != "text":
         note(results.describe())
-    emit(getattr(results, table or results.main_table), form, None if table else results)
+    if measures and form == "latex":
+        echo(results.to_latex(measures))
+    elif measures:
+        emit(results.table(measures), form)
+    else:
+        emit(getattr(results, table or results.main_table), form, None if table else results)
     if out:
         note(f"Wrote {out}.")
 
@@ -78,14 +118,34 @@ def _named_studies() -> "pd.DataFrame":
     return pd.Series(about, name="description").rename_axis("study").to_frame()
 
 
-def _planned(name_or_file: str, replications: int | None, seed: int | None) -> "simulations.Study":
+def _measures(text: str | None) -> list[str]:
+    """The measures to print, checked before the study is run."""
+    from simulations.performance import MEASURES
+
+    names = [] if text is None else [name.strip() for name in text.split(",")]
+    for name in names:
+        check_choice("--measure", name, MEASURES)
+    return names
+
+
+def _planned(
+    name_or_file: str, replications: int | None, mcse: Mcse, most: int | None, seed: int | None
+) -> "simulations.Study":
     """The study to run, with the size and seed that the flags ask for."""
+    from simulations.study import with_mcse
+
     if name_or_file.lower().endswith(".toml"):
         study = simulations.read_study(name_or_file)
     else:
         study = simulations.get_study(name_or_file)
     if replications is not None:
         study = study.resized(replications)
+    if mcse is not None:
+        study = with_mcse(study, mcse)
+    if most is not None:
+        if study.mcse is None:
+            raise click.UsageError("--max-replications needs --mcse, or a study with an mcse.")
+        study = replace(study, max_replications=most)
     if seed is not None:
         study = replace(study, seed=seed)
     return study

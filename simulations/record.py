@@ -33,6 +33,9 @@ def record_of(study: Study, cells: list[Cell]) -> StudyRecord:
     record = {name: describe(getattr(study, name)) for name in _REPORTING}
     if has_named_methods(study):
         record["methods"] = list(methods_of(study))
+    if study.mcse is not None:
+        record["mcse"] = describe(study.mcse)
+        record["max_replications"] = describe(study.max_replications)
     return record | {
         "design": design_of(study),
         "cells": [_cell_entry(study, cell) for cell in cells],

@@ -1,12 +1,9 @@
 """Run a study through joblib, saving batches as they finish."""
 
 import os
-from contextlib import closing
-from functools import partial
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from lundstats._storage import write_atomic
 from lundstats.errors import (
@@ -21,13 +18,12 @@ from lundstats.errors import (
 )
 from lundstats.export.tables import table_csv
 from lundstats.plots.canvas import png
-from simulations.batches import run_batch
+from simulations.execution import Execution
 from simulations.folder import Folder
 from simulations.processes import LogitProcess
 from simulations.record import batches_of, record_of, waiting_batches
 from simulations.results import TABLES, StudyResults
 from simulations.study import Cell, Study, cells_of
-from simulations.workers import Finished, Waiting, through_dask, through_joblib
 
 
 def run(
@@ -78,31 +74,12 @@ def run(
         record, diagnostics = folder.claim(study, cells, record)
         warn_of(diagnostics)
 
-    done = folder.rows(record) if folder else {}
-    waiting = waiting_batches(record, done)
-    if folder:
-        if waiting:
-            record, diagnostics = folder.with_versions(record)
-            warn_of(diagnostics)
-        folder.write_record(record)
-    total = sum(cell["replications"] for cell in record["cells"])
-    finished = total - sum(batch.size for batch in waiting)
-    with (
-        closing(_dispatch(study, cells, waiting, n_jobs, scheduler)) as arriving,
-        tqdm(
-            desc=study.name, total=total, initial=finished, unit="rep", disable=not progress
-        ) as bar,
-    ):
-        for batch, rows in arriving:
-            if folder:
-                folder.save(record, batch, rows)
-            done[batch] = waiting[batch] | rows
-            bar.update(batch.size)
-
-    results = StudyResults(record, done)
+    execution = Execution(study, cells, record, folder, n_jobs, scheduler, progress)
+    execution.complete()
+    results = StudyResults(execution.record, execution.done)
     if study.summary is not None:
         results.summary = study.summary(results)
-    if folder and folder.holds_more_than(record):
+    if folder and folder.holds_more_than(results.record):
         warn(
             f"{folder.path} holds a larger run, whose record and tables are left as they are. "
             "These results are a part of it.",
@@ -110,7 +87,7 @@ def run(
         )
     elif folder:
         _write_tables(folder, study, results)
-    warn_of(_failures(results.replications, "methods" in record))
+    warn_of(execution.diagnostics + _failures(results.replications, "methods" in record))
     return results
 
 
@@ -148,17 +125,6 @@ def _check_processes(cells: list[Cell]) -> None:
     for cell in cells:
         if isinstance(cell.process, LogitProcess):
             cell.process(np.random.default_rng(0))
-
-
-def _dispatch(
-    study: Study, cells: list[Cell], batches: Waiting, n_jobs: int | None, scheduler: str | None
-) -> Finished:
-    """Send the batches to the workers, and yield each as it finishes."""
-    seed = int(study.seed)
-    work = [partial(run_batch, cell=cell, seed=seed, stream=study.stream) for cell in cells]
-    if scheduler is None:
-        return through_joblib(work, batches, n_jobs)
-    return through_dask(work, batches, scheduler)
 
 
 def _write_tables(folder: Folder, study: Study, results: StudyResults) -> None:
@@ -207,7 +173,8 @@ def load_results(out: str | os.PathLike[str]) -> StudyResults:
         )
     results = StudyResults(record, done)
     path = folder.path / "summary.csv"
-    if path.exists():
+    # While a study is growing, the summary is still that of its earlier size.
+    if path.exists() and finished == planned:
         results.summary = pd.read_csv(
             path, keep_default_na=False, na_values=[""], float_precision="round_trip"
         )

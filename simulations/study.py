@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from numbers import Real
 from typing import Any
 
 from lundstats.errors import InputError, check_choice, check_count, check_probability
 from simulations.grid import Grid, combinations, grids_of
 from simulations.identity import describe, digest_of_settings
+from simulations.performance import MEASURES
 from simulations.settings import (
     EVERY_METHOD,
     UNNAMED,
@@ -22,6 +24,9 @@ from simulations.settings import (
 from simulations.statistics import FSPTests
 
 Statistic = Callable[..., Mapping[str, Any]]
+_DEFAULT_REPLICATIONS = 1000
+# A cell that grows to a Monte Carlo error starts with this many replications, and has a multiple.
+ROUND = 100
 # Columns of the result tables, which a grid's axes would collide with.
 _RESERVED = (
     *("cell", "replication", "status", "note", "step", "df", "nominal_df", "rate", "lower"),
@@ -81,6 +86,14 @@ class Study:
         by name, or as one dictionary. By default the process's ``truth``.
     replications : int, default 1000
         The replications in a cell.
+    mcse : float or dict, optional
+        In place of `replications`, the largest Monte Carlo standard error to accept: for every
+        measure of `StudyResults.performance`, or for some, as in
+        ``{"bias": 0.01, "coverage": 0.005}``. ``"rejection"`` also covers the rates of a study of
+        tests. Each cell starts with 100 replications, and grows in rounds until every method and
+        estimand meets it.
+    max_replications : int, default 100000
+        With `mcse`, the most replications in a cell. A warning says if they are not enough.
     seed : int, default 0
         Replication r of cell c draws from ``SeedSequence(seed, spawn_key=(c, r))``.
     stream : {"numpy", "keyed", "sas"}, default "numpy"
@@ -118,7 +131,9 @@ class Study:
     _: KW_ONLY
     grid: Grid | Sequence[Grid] = ()
     truth: Mapping[str, float] | Callable[..., Mapping[str, float]] | None = None
-    replications: int = 1000
+    replications: int = _DEFAULT_REPLICATIONS
+    mcse: float | Mapping[str, float] | None = None
+    max_replications: int = 100_000
     seed: int = 0
     stream: str = "numpy"
     alphas: Sequence[float] = (0.05, 0.10, 0.15)
@@ -141,6 +156,9 @@ class Study:
         check_probability("confidence", self.confidence)
         if self.truth is not None and not callable(self.truth):
             checked_truth(self.truth)
+        check_count("max_replications", self.max_replications, 2)
+        if self.mcse is not None:
+            _check_mcse(self)
         # Making the cells checks the grid.
         cells_of(self)
 
@@ -150,7 +168,7 @@ class Study:
         Parameters
         ----------
         replications : int
-            The replications in a cell. It replaces any that the grid sets.
+            The replications in a cell. It replaces any that the grid sets, and `mcse`.
 
         Returns
         -------
@@ -160,7 +178,29 @@ class Study:
         grids = [dict(grid) for grid in grids_of(self.grid)]
         for grid in grids:
             grid.pop("replications", None)
-        return replace(self, replications=replications, grid=grids)
+        return replace(self, replications=replications, mcse=None, grid=grids)
+
+
+def with_mcse(study: Study, mcse: float | Mapping[str, float]) -> Study:
+    """The study with a Monte Carlo error in place of its replications."""
+    return replace(study.resized(_DEFAULT_REPLICATIONS), mcse=mcse)
+
+
+def _check_mcse(study: Study) -> None:
+    by_measure = study.mcse if isinstance(study.mcse, Mapping) else {"bias": study.mcse}
+    for measure in by_measure:
+        check_choice("A measure in mcse", measure, MEASURES)
+    errors = list(by_measure.values())
+    if not errors or not all(type(e) is not bool and isinstance(e, Real) and e > 0 for e in errors):
+        raise InputError(
+            f"mcse={study.mcse!r} must be a positive number, or one for each of some measures, "
+            "such as {'bias': 0.01, 'coverage': 0.005}."
+        )
+    in_grid = any("replications" in settings for _, settings in combinations(study.grid))
+    if in_grid or study.replications != _DEFAULT_REPLICATIONS:
+        raise InputError(
+            "Give mcse or replications, but not both. With mcse, max_replications sets the most."
+        )
 
 
 def has_named_methods(study: Study) -> bool:
@@ -200,6 +240,8 @@ def _cell(study: Study, labels: dict[str, Any], settings: Settings, stream: int)
     """A cell, with each setting given to those that take it."""
     replications = settings.pop("replications", study.replications)
     check_count("replications", replications)
+    if study.mcse is not None:
+        replications = min(ROUND, study.max_replications)
     are_named = has_named_methods(study)
     methods = methods_of(study)
     for_process, for_methods = divided(settings, study.process, methods, study.truth)
