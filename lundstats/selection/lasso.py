@@ -20,6 +20,8 @@ from lundstats.selection.space import Entry, Space, State
 # selects nothing down to this share of it.
 _PENALTY_COUNT = 60
 _SMALLEST_SHARE = 1e-3
+# The entries by their numbers.
+_ENTRIES = np.array(list(Entry), object)
 
 
 class LassoPath:
@@ -46,6 +48,7 @@ class LassoPath:
         # Each group's term and entry. The first group is the intercepts, with the term -1.
         self._terms = np.array([-1, *(term for term, _ in groups)])
         self._entries = np.array([Entry.OUT, *(entry for _, entry in groups)])
+        self._lowest = np.array([*space.lowest, Entry.OUT])  # The last is the intercepts'.
         self._lasso = GroupLasso(space.family, space.rows, _coordinates(space, groups))
         self._penalties = np.unique(self._default_grid() if penalties is None else penalties)[::-1]
         self._estimates: dict[float, Array] = {}
@@ -84,11 +87,10 @@ class LassoPath:
 
     def _selected(self) -> State:
         """The model of the latest fit: each term at the highest entry that has a nonzero group."""
-        entries = np.array([*self.space.lowest, Entry.OUT])  # The last is the intercepts'.
+        entries = self._lowest.copy()
         active = self._lasso.active_groups()
         np.maximum.at(entries, self._terms[active], self._entries[active])
-        by_number = list(Entry)
-        return tuple(by_number[entry] for entry in entries[:-1].tolist())
+        return tuple(_ENTRIES[entries[:-1]])
 
     def refitted_models(self) -> tuple[list[float], list[State]]:
         """Follow the path: the penalties at which the model changes, and the new models."""

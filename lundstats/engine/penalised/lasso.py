@@ -7,7 +7,7 @@ import numpy as np
 from lundstats._types import Array
 from lundstats.engine.families import Family
 from lundstats.engine.newton import Derivatives, Stop, maximize
-from lundstats.engine.penalised.proximal import Penalty, solve_among
+from lundstats.engine.penalised.proximal import FreeInformation, Penalty
 from lundstats.engine.penalised.working_set import (
     RELATIVE_TOLERANCE,
     GroupDirections,
@@ -99,14 +99,14 @@ class GroupLasso:
             return None
 
         def propose(point: Iterate, information: Array) -> Array:
-            return point.b + solve_among(information, point.score, free)
+            return point.b + FreeInformation(information, free).step(point.score)
 
         if solver.maximize(propose, penalty=lambda _: 0.0) is None:
             return None
         if not working.moves_within(solver.current.b - solver.exact_at, _NEARBY):
             solver.restart(solver.current.b)
         point = solver.current
-        step = solve_among(solver.exact_information, point.score, free)
+        step = FreeInformation(solver.exact_information, free).step(point.score)
         gain = step @ point.score / 2
         if not (abs(gain) < _NEGLIGIBLE_GAIN and working.moves_within(step, _NEGLIGIBLE_MOVE)):
             return None

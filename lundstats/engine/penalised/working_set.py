@@ -18,6 +18,13 @@ from lundstats.engine.regression import Regression, Rows
 RELATIVE_TOLERANCE = 1e-12
 # After this many steps the caller falls back on the exact information. Set by trial.
 _MOST_STEPS = 12
+# With a good information a fit takes this many steps, and any more are wasted.
+_USUAL_STEPS = 2
+# While each decrement is below this share of the last, the information needs no update.
+_FAST_RATIO = 3e-3
+# The exact information costs about as much as this many steps, and one more for so many parameters.
+_STEPS_FOR_INFORMATION = 2
+_PARAMETERS_FOR_A_STEP = 12
 
 
 @dataclass(frozen=True)
@@ -107,15 +114,18 @@ def bfgs_update(hessian: Array, step: Array, gradient_change: Array) -> Array:
     if not curvature > 0:
         return hessian
     predicted_change = hessian @ step
-    added = np.outer(gradient_change, gradient_change / curvature)
-    removed = np.outer(predicted_change, predicted_change / (predicted_change @ step))
-    return hessian + added - removed
+    changes = np.array([gradient_change, predicted_change])
+    divisors = np.array([[curvature], [-(predicted_change @ step)]])
+    updated = changes.T @ (changes / divisors)
+    updated += hessian
+    return updated
 
 
 class QuasiNewton:
     """The `current` point of a working set, and its `information` as BFGS updates estimate it.
 
-    `exact_information` is the last that was computed from the rows, at the point `exact_at`.
+    `exact_information` is the last that was computed from the rows, at the point `exact_at`. It
+    is computed again once the estimate has wasted as much time as that takes.
     """
 
     def __init__(self, working: WorkingSet, b: Array) -> None:
@@ -129,6 +139,7 @@ class QuasiNewton:
         self.information = information[0]
         self.exact_information = information[0]
         self.exact_at = b
+        self._wasted_steps = 0
 
     def maximize(
         self, propose: Callable[[Iterate, Array], Array], penalty: Callable[[Array], float]
@@ -137,18 +148,28 @@ class QuasiNewton:
 
         `propose(current, information)` gives the maximum of the quadratic approximation.
         """
-        for _ in range(_MOST_STEPS):
+        price = _STEPS_FOR_INFORMATION + len(self.current.b) / _PARAMETERS_FOR_A_STEP
+        if self._wasted_steps > price:
+            self.restart(self.current.b)
+        height = self.current.loglike - penalty(self.current.b)
+        last_decrement = 0.0
+        for taken in range(_MOST_STEPS):
             current = self.current
             proposal = propose(current, self.information)
             step = proposal - current.b
             negligible = RELATIVE_TOLERANCE * abs(current.loglike)
-            if step @ self.information @ step <= negligible:
+            decrement = step @ self.information @ step
+            if decrement <= negligible:
+                self._wasted_steps += max(taken - _USUAL_STEPS, 0)
                 return proposal
             new = self.working.evaluate(proposal)
-            gain = (new.loglike - penalty(proposal)) - (current.loglike - penalty(current.b))
-            if not gain >= -negligible:
+            new_height = new.loglike - penalty(proposal)
+            if not new_height - height >= -negligible:
                 return None
-            # The information is the Hessian of -loglike, whose gradient is -score.
-            self.information = bfgs_update(self.information, step, current.score - new.score)
+            if decrement > _FAST_RATIO * last_decrement:
+                # The information is the Hessian of -loglike, whose gradient is -score.
+                self.information = bfgs_update(self.information, step, current.score - new.score)
+            last_decrement = decrement
             self.current = new
+            height = new_height
         return None
