@@ -1,6 +1,7 @@
 from .catalogue import get_study as get_study
 from .catalogue import study_names as study_names
 from .config import read_study as read_study
+from .model_fit import ModelFit as ModelFit
 from .processes import LogitProcess as LogitProcess
 from .results import StudyResults as StudyResults
 from .runner import load_results as load_results

@@ -51,13 +51,16 @@ class Batched:
         """What `finish` needs of one data set."""
         raise NotImplementedError
 
-    def finish(self, reduced: Sequence[Any]) -> list[Record]:
-        """The statistic of each reduced data set."""
+    def finish(self, reduced: Sequence[Any]) -> Sequence[Record | Exception]:
+        """The statistic of each reduced data set, or the error that fails it alone."""
         raise NotImplementedError
 
     def __call__(self, data: Any, rng: np.random.Generator | None = None) -> Record:
         """The statistic of one data set."""
-        return self.finish([self.reduce(data, rng)])[0]
+        (record,) = self.finish([self.reduce(data, rng)])
+        if isinstance(record, Exception):
+            raise record
+        return record
 
 
 @dataclass(frozen=True, kw_only=True)
