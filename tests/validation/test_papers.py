@@ -69,5 +69,7 @@ def test_statuses(printed, computed, status):
 
 
 def test_one_table_is_shown_side_by_side(cli):
-    assert "test: chi2    0.372    0.372" in cli("reproduce --paper 2019 --table 3").stdout
+    assert (
+        "0.372 (0.37207)  2 (=)  0.830 (0.83024)" in cli("reproduce --paper 2019 --table 3").stdout
+    )
     assert "no table of results '99'" in cli("reproduce --table 99", status=1).stderr

@@ -51,9 +51,7 @@ class Table:
 
     def cells(self) -> list[tuple[str, str, str]]:
         """The row, the column and the text of every printed cell."""
-        header, *rows = (
-            [c.strip() for c in line.split("|")] for line in self.printed.strip().splitlines()
-        )
+        header, *rows = fields_of(self.printed)
         return [
             (row[0], column, text)
             for row in rows
@@ -86,6 +84,11 @@ class Table:
             rows.append((self.paper, self.name, cell, text, _shown(text, value), status))
         columns = ["paper", "table", "cell", "printed", "computed", "status"]
         return pd.DataFrame(rows, columns=columns)
+
+
+def fields_of(text: str) -> list[list[str]]:
+    """The fields of each line, which have ``|`` between them."""
+    return [[each.strip() for each in line.split("|")] for line in text.strip().splitlines()]
 
 
 def _at(frame: pd.DataFrame, row: str, column: str) -> Any:
