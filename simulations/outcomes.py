@@ -2,9 +2,11 @@
 
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
-from typing import Any
+from functools import lru_cache
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +16,9 @@ from lundstats.errors import ConvergenceWarning, InputError, LundstatsWarning, S
 from simulations.statistics import Record
 
 # The columns that the results add to a statistic's own.
-_RESERVED = frozenset(("cell", "replication", "status", "note"))
+_RESERVED = ("cell", "replication", "status", "note")
+_FLOATS = (float, np.floating)
+_RECORDS = (dict, Mapping, pd.Series)
 _UNCONVERGED = {"status": "unconverged", "note": "A fit has no maximum, or did not reach it."}
 _SEPARATED = {"status": "separated", "note": "The levels are separated: a fit has no maximum."}
 
@@ -47,20 +51,31 @@ def _is_about_convergence(category: type[Warning]) -> bool:
     return issubclass(category, ConvergenceWarning) or category.__name__ == "ConvergenceWarning"
 
 
-def _values_of(record: Any) -> Record:
-    values = {str(key): value for key, value in record.items()}
-    if taken := _RESERVED.intersection(values):
-        raise InputError(
-            f"The statistic returns {min(taken)!r}, a column of the results. Rename it."
-        )
-    return values
+class _Quantities(NamedTuple):
+    """The names in a record: all as text, the test statistics, and the estimates and p-values."""
+
+    names: tuple[str, ...]
+    statistics: tuple[str, ...]
+    answers: tuple[str, ...]
+
+
+# A method returns the same names every time, and sorting them out would cost a tenth of a fit.
+@lru_cache(maxsize=256)
+def _quantities(keys: tuple[Hashable, ...]) -> _Quantities:
+    names = tuple(map(str, keys))
+    for name in names:
+        if name in _RESERVED:
+            raise InputError(f"The statistic returns {name!r}, a column of the results. Rename it.")
+    statistics = tuple(name for name in names if name.startswith("statistic_"))
+    answers = tuple(name for name in names if name.startswith(("estimate_", "pvalue")))
+    return _Quantities(names, statistics, answers)
 
 
 def statistic_row(record: Any, outcome: Record) -> Record:
     """The row of a lone statistic, for which separation is one way of not converging."""
-    if not isinstance(record, Mapping | pd.Series):
+    if not isinstance(record, _RECORDS):
         raise InputError(f"The statistic must return a dictionary, not a {type(record).__name__}.")
-    values = _values_of(record)
+    values = dict(zip(_quantities(tuple(record.keys())).names, dict(record).values(), strict=True))
     if outcome["status"] == "separated":
         outcome = outcome | {"status": "unconverged"}
     if not values.pop("converged", True) and outcome["status"] == "ok":
@@ -73,43 +88,43 @@ def statistic_row(record: Any, outcome: Record) -> Record:
 
 def method_row(record: Any, outcome: Record) -> Record:
     """The row of a method. Its values may make its status worse."""
-    if not isinstance(record, Mapping | pd.Series):
+    if not isinstance(record, _RECORDS):
         note = f"The method must return a dictionary, not a {type(record).__name__}."
         return {"status": "failed", "note": note}
-    values = _values_of(record)
+    quantities = _quantities(tuple(record.keys()))
+    values = dict(zip(quantities.names, dict(record).values(), strict=True))
     converged = values.pop("converged", True)
     if values.pop("separated", False) and outcome["status"] != "separated":
         outcome = _SEPARATED
     elif not converged and outcome["status"] == "ok":
         outcome = _UNCONVERGED
-    if missing := _missing_answer(values, outcome["status"]):
+    if missing := _missing_answer(values, quantities, outcome["status"]):
         outcome = {"status": "failed", "note": f"{missing} is missing."}
     return outcome | values
 
 
-def _missing_answer(values: Record, status: str) -> str | None:
+def _missing_answer(values: Record, quantities: _Quantities, status: str) -> str | None:
     """A missing test statistic; or, if nothing explains it, the lack of any estimate or p-value."""
-    answers = []
-    for key, value in values.items():
-        if key.startswith(("estimate_", "pvalue")):
-            answers.append(key)
-        elif key.startswith("statistic_") and _is_missing(value):
-            return key
+    for name in quantities.statistics:
+        if _is_missing(values[name]):
+            return name
+    answers = quantities.answers
     if answers and status == "ok" and all(_is_missing(values[key]) for key in answers):
         return answers[0]
     return None
 
 
 def _is_missing(value: Any) -> bool:
-    if isinstance(value, float | np.floating):
+    if isinstance(value, _FLOATS):
         return math.isnan(value)
     return value is None or value is pd.NA
 
 
 def _stored(values: list[Any]) -> Array:
     """Numbers as floats and the rest as text, so that the batch is stored without pickling."""
-    if all(issubclass(kind, float) for kind in set(map(type, values))):
-        return np.array(values, float)
+    kinds = set(map(type, values))
+    if kinds <= {float, np.float64} or kinds == {str}:
+        return np.array(values)
     values = [None if _is_missing(value) else value for value in values]
     if not any(isinstance(value, str) for value in values):
         with suppress(TypeError, ValueError):
@@ -121,7 +136,7 @@ def _stored(values: list[Any]) -> Array:
 
 def structured(rows: list[Record]) -> Array:
     """The rows as one array, with a field for every name that any of them has."""
-    names = dict.fromkeys(name for row in rows for name in row)
+    names = dict.fromkeys(chain.from_iterable(rows))
     columns = [_stored([row.get(name) for row in rows]) for name in names]
     dtype = [(name, values.dtype) for name, values in zip(names, columns, strict=True)]
     return np.asarray(np.rec.fromarrays(columns, dtype=dtype))

@@ -48,7 +48,8 @@ def through_joblib(work: Sequence[Work], batches: Waiting, n_jobs: int | None) -
         work = [_packed(cell) for cell in work]
     tasks = (delayed(work[batch.cell])(batch, begun) for batch, begun in batches.items())
     if backend.supports_return_generator:
-        yield from Parallel(n_jobs, batch_size=1, return_as="generator_unordered")(tasks)
+        # Quick batches travel several at a time, so that sending them costs little.
+        yield from Parallel(n_jobs, batch_size="auto", return_as="generator_unordered")(tasks)
         return
     with Parallel(n_jobs, batch_size=1) as parallel:
         while part := list(islice(tasks, _BATCHES_PER_WORKER * workers)):
