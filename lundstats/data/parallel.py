@@ -1,11 +1,15 @@
 """Spread a sample's predictors over worker processes."""
 
-from collections.abc import Callable, Hashable
-from math import ceil
-from typing import TypeVar
+import pickle
+from collections.abc import Callable, Hashable, Iterator
+from tempfile import TemporaryDirectory
+from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import LokyBackend, MultiprocessingBackend, get_active_backend
 
+from lundstats.data.memory import reuse_freed_memory
+from lundstats.data.parcels import ArrayFiles
 from lundstats.data.sample import Sample
 from lundstats.errors import check_jobs
 
@@ -33,7 +37,25 @@ def map_predictors(
         # A sample in memory is then one part, but a lazy one still has a part for each predictor.
         batches = [_each(work, part) for part in sample.parts(max(count, 1))]
     else:
-        size = ceil(count / (_TASKS_PER_WORKER * workers))
-        tasks = (delayed(_each)(work, part) for part in sample.parts(size))
-        batches = Parallel(workers, max_nbytes=None)(tasks)
+        size = max(1, count // (_TASKS_PER_WORKER * workers))
+        batches = _on_workers(work, sample.parts(size), workers)
     return [result for batch in batches for result in batch]
+
+
+def _on_workers(
+    work: Callable[[Sample, Hashable], Result], parts: Iterator[Sample], workers: int
+) -> list[list[Result]]:
+    """Each part's results, from whichever back end of joblib is active."""
+    backend, _ = get_active_backend()
+    parallel = Parallel(workers, batch_size=1, max_nbytes=None)
+    if not isinstance(backend, LokyBackend | MultiprocessingBackend):
+        # Threads need no copies, and a cluster cannot read this machine's files.
+        return parallel(delayed(_each)(work, part) for part in parts)
+    with TemporaryDirectory(prefix="lundstats-", ignore_cleanup_errors=True) as folder:
+        files = ArrayFiles(folder)
+        return parallel(delayed(_each_in_parcel)(files.parcel((work, part))) for part in parts)
+
+
+def _each_in_parcel(parcel: bytes) -> list[Any]:
+    reuse_freed_memory()
+    return _each(*pickle.loads(parcel))

@@ -211,7 +211,7 @@ def fsp(
         or the lower of two.
     n_jobs : int, default 1
         Processes to spread the predictors over; -1 for every core. They take a second or two to
-        start. The result does not depend on them.
+        start, and joblib keeps them for later calls. The result does not depend on them.
 
     Returns
     -------
