@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lundstats._types import Array
+from lundstats.data.memory import reuse_freed_memory
 from lundstats.data.sample import Sample
 from lundstats.engine.newton import Fit, Stop
 from lundstats.engine.regression import Regression
@@ -68,6 +69,7 @@ class Backfitting:
     def __init__(
         self, sample: Sample, terms: Terms, settings: FunctionSettings, forced: Sequence[Hashable]
     ) -> None:
+        reuse_freed_memory()
         self.sample = sample
         self.settings = settings
         self.forced = forced

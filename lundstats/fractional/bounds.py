@@ -15,11 +15,13 @@ which replaces its deviance by a tangent that lies below it.
 
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from lundstats._types import Array
 from lundstats.engine.blocks import Block, Layout, block_terms
+from lundstats.engine.chunks import even_chunks
 from lundstats.engine.derivatives import derivatives
 from lundstats.engine.families import Adjacent, Contributions, Generalized
 from lundstats.engine.links import LOGIT, total
@@ -28,10 +30,13 @@ from lundstats.fractional.tables import Tables
 from lundstats.measures.counts import quick_argsort
 
 # The rows at the ends of the predictor move most. These shares of them are tried in turn without
-# curvature: the smaller gives the tighter bound, and the larger gives one more often.
-_TAIL_SHARES = (0.002, 0.02)
+# curvature: a smaller gives a tighter bound, and a larger gives one more often.
+_TAIL_SHARES = (0, 0.002, 0.02)
 # Moves are judged in batches of about this many numbers, which stay in the cache.
-_BATCH_NUMBERS = 90_000
+_BATCH_NUMBERS = 180_000
+# The sum over the rows needs few digits, and takes half the time in single precision. It is taken
+# for a move this many times as long, which adds far more to it than rounding can take away.
+_ROUNDING_ALLOWANCE = 1.01
 # A bound must pass a deviance by this much, so that rounding rules out no candidate.
 _SAFETY_MARGIN = 1e-4
 
@@ -47,35 +52,55 @@ def can_expand(tables: Tables) -> bool:
     )
 
 
-class _Tails:
-    """The rows at the two ends of the predictor, found once for all expansions of a table."""
+class _Tails(NamedTuple):
+    """The rows at the two ends of the predictor: their `places` in each block, and a `block`.
+
+    `edges` holds the columns of the two outermost rows that remain.
+    """
+
+    places: list[Array]
+    block: Block
+    edges: Array
+
+
+class _FullRows:
+    """What all expansions of a table need of the full model's rows, found once."""
 
     def __init__(self, tables: Tables) -> None:
         self._tables = tables
-        self._found: dict[float, tuple[list[Array], Block]] = {}
+        self._tails: dict[float, _Tails] = {}
+
+    @cached_property
+    def single_precision(self) -> list[Array]:
+        """Each block's columns."""
+        return [block.x[0].astype(np.float32) for block in self._tables.full_likelihood.blocks]
 
     @cached_property
     def _order(self) -> Array:
         return quick_argsort(self._tables.t[0])
 
-    def rows(self, share: float) -> tuple[list[Array], Block]:
-        """This `share` at each end: their places in each block of rows, and a block of them."""
-        if share not in self._found:
-            self._found[share] = self._find(share)
-        return self._found[share]
+    def tails(self, share: float) -> _Tails:
+        """This `share` of the rows at each end."""
+        if share not in self._tails:
+            order = self._order
+            count = int(share * len(order))
+            rows = np.sort(np.append(order[:count], order[len(order) - count :]))
+            places, columns = self._located(rows)
+            _, edges = self._located(order[[count, -1 - count]])
+            block = Block(columns[None], self._tables.counts[..., rows])
+            self._tails[share] = _Tails(places, block, edges)
+        return self._tails[share]
 
-    def _find(self, share: float) -> tuple[list[Array], Block]:
-        order = self._order
-        count = int(share * len(order))
-        rows = np.sort(np.append(order[:count], order[len(order) - count :]))
+    def _located(self, rows: Array) -> tuple[list[Array], Array]:
+        """The places of these rows in each block, and their columns."""
         places, columns = [], []
         first = 0
         for block in self._tables.full_likelihood.blocks:
             stop = first + block.x.shape[2]
             places.append(rows[(first <= rows) & (rows < stop)] - first)
-            columns.append(block.x[..., places[-1]])
+            columns.append(block.x[0][:, places[-1]])
             first = stop
-        return places, Block(np.dstack(columns), self._tables.counts[..., rows])
+        return places, np.hstack(columns)
 
 
 @dataclass(frozen=True)
@@ -84,12 +109,12 @@ class Expansion:
 
     tables: Tables
     theta: Array
-    _tails: _Tails
+    _rows: _FullRows
 
     @classmethod
     def at(cls, tables: Tables, model: Array, theta: Array) -> "Expansion":
         """At the parameters of one model, given as a list of one."""
-        return cls(tables, _in_full_model(tables, model, theta), _Tails(tables))
+        return cls(tables, _in_full_model(tables, model, theta), _FullRows(tables))
 
     @classmethod
     def through(cls, tables: Tables, model: Array, eta: Array) -> "Expansion":
@@ -100,7 +125,7 @@ class Expansion:
 
     def moved_to(self, model: Array, theta: Array) -> "Expansion":
         """The expansion of the same table at the parameters of another model."""
-        return Expansion(self.tables, _in_full_model(self.tables, model, theta), self._tails)
+        return Expansion(self.tables, _in_full_model(self.tables, model, theta), self._rows)
 
     @property
     def deviance(self) -> float:
@@ -113,33 +138,40 @@ class Expansion:
 
     def exceeds(self, models: Array, deviance: float) -> Array:
         """Whether each model is proven to have more than this deviance."""
+        needed = deviance + _SAFETY_MARGIN
         proven = np.zeros(len(models), bool)
         unbounded = np.arange(len(models))
         for share in _TAIL_SHARES:
             if not len(unbounded):
                 break
-            bounds = self.lower_bounds(models[unbounded], share)
-            proven[unbounded] = bounds > deviance + _SAFETY_MARGIN
+            bounds = self.lower_bounds(models[unbounded], share, needed)
+            proven[unbounded] = bounds > needed
             unbounded = unbounded[bounds == -np.inf]
         return proven
 
     @np.errstate(all="ignore")
-    def lower_bounds(self, models: Array, tail_share: float) -> Array:
-        """A deviance below which each model cannot go; minus infinity if none can be shown."""
-        full = self.tables.full_likelihood
-        information = self._derivatives.information[0]
-        tail_rows, tails = self._tails.rows(tail_share)
-        if tails.x.size:
-            _, _, in_tails = derivatives(full.layout, [tails], self.theta[None])
-            information = information - in_tails[0]
+    def lower_bounds(self, models: Array, tail_share: float, needed: float = -np.inf) -> Array:
+        """A deviance below which each model cannot go; minus infinity if none can be shown.
 
-        _, moves, bounds = self._minimize(models, information)
-        for block, terms, rows in zip(full.blocks, self._contributions, tail_rows, strict=True):
-            size = max(1, _BATCH_NUMBERS // terms.margin.size)
-            for first in range(0, len(moves), size):
-                batch = slice(first, first + size)
-                bounds[batch] -= self._remainder(moves[batch], block, terms, rows)
-        return np.nan_to_num(bounds, nan=-np.inf, neginf=-np.inf)
+        It is NaN for a model that is not even predicted to have more than is `needed`.
+        """
+        layout = self.tables.full_likelihood.layout
+        information = self._derivatives.information[0]
+        tails = self._rows.tails(tail_share)
+        if tails.block.x.size:
+            _, _, in_tails = derivatives(layout, [tails.block], self.theta[None])
+            information = information - in_tails[0]
+        _, moves, predicted = self._minimize(models, information)
+
+        # Two rows show most of the moves that go too far, and spare them the pass over all.
+        at_edges = self._relative_changes(moves, _predictor_shifts(layout, moves, tails.edges))
+        bounds = np.full(len(models), -np.inf)
+        bounds[predicted <= needed] = np.nan
+        hopeful = (at_edges.max(axis=1) <= 1) & (predicted > needed)
+        if hopeful.any():
+            found = predicted[hopeful] - self._remainders(moves[hopeful], tails)
+            bounds[hopeful] = np.where(np.isfinite(found), found, -np.inf)
+        return bounds
 
     @cached_property
     def _derivatives(self) -> Derivatives:
@@ -148,9 +180,15 @@ class Expansion:
 
     @cached_property
     def _contributions(self) -> list[Contributions]:
-        """The rows' own derivatives, block by block."""
+        """The rows' own derivatives, block by block, with their curvature in single precision."""
         full = self.tables.full_likelihood
-        return [block_terms(full.layout, block, self.theta[None]) for block in full.blocks]
+        contributions = []
+        for block in full.blocks:
+            terms = block_terms(full.layout, block, self.theta[None])
+            margin = terms.margin.astype(np.float32)
+            coupling = terms.coupling.astype(np.float32)
+            contributions.append(terms._replace(margin=margin, coupling=coupling))
+        return contributions
 
     def _minimize(self, models: Array, information: Array) -> tuple[Array, Array, Array]:
         """Each model's best parameters in the quadratic, its move m to them, and its deviance."""
@@ -166,16 +204,27 @@ class Expansion:
         sizes = np.vecdot(moves @ information, moves)
         return theta, moves, sizes - 2 * (loglike + moves @ score)
 
-    def _remainder(self, moves: Array, block: Block, terms: Contributions, tails: Array) -> Array:
-        """The sum of Q_i r_i (1 + 2 r_i) / 3 outside a block's `tails`; infinite if an r_i > 1."""
-        shifts = _predictor_shifts(self.tables.full_likelihood.layout, moves, block.x[0])
+    def _remainders(self, moves: Array, tails: _Tails) -> Array:
+        """Each move's sum of Q_i r_i (1 + 2 r_i) / 3 outside the tails; infinite if an r_i > 1."""
+        moves = (_ROUNDING_ALLOWANCE * moves).astype(np.float32)
+        sums = np.zeros(len(moves))
+        blocks = zip(self._rows.single_precision, self._contributions, tails.places, strict=True)
+        for x, terms, places in blocks:
+            for batch in even_chunks(len(moves), max(1, _BATCH_NUMBERS // terms.margin.size)):
+                sums[batch] += self._remainder(moves[batch], x, terms, places)
+        return sums
+
+    def _remainder(self, moves: Array, x: Array, terms: Contributions, tails: Array) -> Array:
+        """One block's part of `_remainders`."""
+        shifts = _predictor_shifts(self.tables.full_likelihood.layout, moves, x)
         shifts[..., tails] = 0
         r = self._relative_changes(moves, shifts)
-        q_times_r = terms.curvature_times(shifts)
-        q_times_r *= shifts
-        q_times_r *= r[:, None]
-        remainder = (q_times_r.sum(axis=(1, 2)) + 2 * total(r[:, None], q_times_r)) / 3
-        return np.where(r.max(axis=1) <= 1, remainder, np.inf)
+        is_bounded = r.max(axis=1) <= 1
+        q = terms.curvature_times(shifts)
+        q *= shifts
+        first_order = total(r[:, None], q)
+        second_order = total(np.square(r, out=r)[:, None], q)
+        return np.where(is_bounded, (first_order + 2 * second_order) / 3, np.inf)
 
     def _relative_changes(self, moves: Array, shifts: Array) -> Array:
         """r (moves, rows), from the `shifts` (moves, equations, rows) of the linear predictors."""
@@ -191,7 +240,7 @@ class Expansion:
         gaps = np.diff(self.theta[intercepts])
         widening = np.diff(moves[:, intercepts])
         from_gaps = 2 * np.abs(widening / np.expm1(-gaps)).max(axis=1)
-        return np.maximum(largest, from_gaps[:, None])
+        return np.maximum(largest, from_gaps[:, None].astype(largest.dtype))
 
 
 def nearest_theta(layout: Layout, x: Array, eta: Array) -> Array:

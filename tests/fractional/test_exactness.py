@@ -83,7 +83,8 @@ def test_no_candidate_goes_below_its_bound(seed, levels, arguments):
     assert_allclose(search_best(tables).deviance, whole.deviance, atol=1e-6, rtol=0)
     for centre in whole.solutions[2:]:
         near = Expansion.at(tables, centre.models, centre.fit.theta[0])
-        bounds = near.lower_bounds(np.insert(PAIRS, 0, 0, axis=1), 0.02)
+        pairs = np.insert(PAIRS, 0, 0, axis=1)
+        bounds = np.array([near.lower_bounds(pairs, share) for share in (0, 0.002, 0.02)])
         assert np.isfinite(bounds).any()
         assert (bounds <= whole.stages[1].deviance[0] + 1e-6).all()
 
