@@ -70,7 +70,7 @@ class LassoPath:
             state = self._selected()
             if not self._estimates:
                 space.check_limit(state, "The model of the largest penalty has", "Raise penalty=.")
-            elif space.nominal_size(state) > MAX_PARAMETERS:
+            elif state != previous and space.nominal_size(state) > MAX_PARAMETERS:
                 grown = np.flatnonzero(np.greater(state, previous))
                 space.oversized.update(space.names[term] for term in grown)
                 break
@@ -168,7 +168,7 @@ def _coordinates(space: Space, groups: Sequence[tuple[int, Entry]]) -> GroupDire
             patterns = np.vstack([mean, departures])
         columns = space.columns[term]
         directions = _directions(space.rows.x[columns], shares, patterns)
-        cells = (intercept_cells[:, None] + np.append(0, columns + 1)).ravel()
+        cells = (intercept_cells[:, None] + np.concatenate([[0], columns + 1])).ravel()
         forced = entry <= space.lowest[term]
         weight = 0.0 if forced else np.sqrt(_effective_df(space, term, below, entry)) * cases
         parts.append(_Group(directions, cells, weight))
@@ -194,9 +194,9 @@ def _directions(x: Array, shares: Array, patterns: Array) -> Array:
     means = x @ shares
     slopes = whitening(x - means[:, None], shares)
     # A centred column moves the intercept too.
-    coefficients = np.column_stack([-slopes @ means, slopes])
+    coefficients = np.concatenate([-slopes @ means[:, None], slopes], axis=1)
     # The axes are pattern, whitened column, equation and coefficient.
-    directions = np.einsum("pe,wc->pwec", patterns, coefficients)
+    directions = patterns[:, None, :, None] * coefficients[None, :, None, :]
     return directions.reshape(-1, patterns.shape[1] * coefficients.shape[1])
 
 
@@ -204,6 +204,6 @@ def _sparse_rows(parts: Sequence[_Group], width: int) -> csr_array:
     """A row for each direction of each group, over all the flattened coefficients."""
     sizes = [len(part.directions) for part in parts]
     values = np.concatenate([part.directions.ravel() for part in parts])
-    cells = np.concatenate([np.tile(part.cells, len(part.directions)) for part in parts])
+    cells = np.concatenate([part.cells for part in parts for _ in part.directions])
     row_ends = np.cumsum(np.repeat([len(part.cells) for part in parts], sizes))
     return csr_array((values, cells, np.append(0, row_ends)), (sum(sizes), width))

@@ -25,6 +25,9 @@ _INNER_PRECISION = 1e-3
 _NEWTON_TOLERANCE = 1e-9
 # A working set that grows takes in at least this many parameters in advance. Set by trial.
 _SPARE_PARAMETERS = 12
+# In short data a parameter costs little beside the rebuilding of the set, so it takes in more.
+_SHORT_ROWS = 1000
+_SPARE_PARAMETERS_IF_SHORT = 60
 # If fewer than this share of the columns have a slope, copying them out is the faster way.
 _SPARSE_SHARE = 0.25
 # While no row's predictor moves further than this, its curvature changes by a bounded factor.
@@ -151,7 +154,9 @@ class GroupLasso:
         included = self._working.included | (self._entry_penalties > penalty)
         waiting = np.flatnonzero(~included)
         waiting = waiting[np.argsort(-self._entry_penalties[waiting])]
-        room = sizes[included].sum() + _SPARE_PARAMETERS
+        is_short = len(self.rows.codes) <= _SHORT_ROWS
+        spare = _SPARE_PARAMETERS_IF_SHORT if is_short else _SPARE_PARAMETERS
+        room = sizes[included].sum() + spare
         if sizes[waiting].sum() > 2 * room:
             waiting = waiting[np.cumsum(sizes[waiting]) <= room]
         included[waiting] = True
