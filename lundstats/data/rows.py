@@ -1,12 +1,15 @@
 """Which rows count. Steps, models and commands all decide it here."""
 
 from collections.abc import Hashable
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from lundstats._types import Array
 from lundstats.errors import DataWarning, Diagnostic, InputError, check_choice
+
+Values = TypeVar("Values", pd.Series, pd.DataFrame)
 
 # A warning names this many of the predictors that are most often missing.
 _NAMED = 4
@@ -74,8 +77,9 @@ class UsableRows:
     def drop_missing(self, values: pd.Series) -> None:
         self.drop(np.asarray(values.array.isna()), values.name)
 
-    def of(self, frame: pd.DataFrame) -> pd.DataFrame:
-        return frame if self.mask.all() else frame[self.mask]
+    def of(self, values: Values) -> Values:
+        """The rows of a frame or a column that are still complete."""
+        return values if self.mask.all() else values[self.mask]
 
     def weights(self) -> Array:
         """What each row counts for in a centre or a knot, and zero if it is not used.
@@ -90,9 +94,11 @@ class UsableRows:
 
     def diagnose_losses(self, with_target: Array) -> list[Diagnostic]:
         """Say when missing predictors cost most of the rows `with_target`, and which they are."""
+        if not self.gaps:
+            return []
         weights = self._frequencies * with_target
         total = weights.sum()
-        if not self.gaps or total == 0:
+        if total == 0:
             return []
         lost = weights @ np.any(list(self.gaps.values()), axis=0) / total
         if not 0.5 < lost < 1:

@@ -117,14 +117,16 @@ class Factor:
         """This factor, coded against its first level unless its columns are dummies already."""
         if self.levels is None or self.reduced is None or _are_dummies(self.reduced.matrix):
             return self
-        dummies = np.eye(len(self.levels))
-        full_names = [f"{self.name}[{level}]" for level in self.levels]
-        reduced_names = [f"{self.name}[T.{level}]" for level in self.levels[1:]]
-        return replace(
-            self,
-            full=FactorColumns(full_names, dummies),
-            reduced=FactorColumns(reduced_names, dummies[1:]),
-        )
+        full, reduced = _dummies(self.name, self.levels)
+        return replace(self, full=full, reduced=reduced)
+
+
+def _dummies(name: str, labels: list[Any]) -> tuple[FactorColumns, FactorColumns]:
+    """A dummy for each level, and one for each but the first."""
+    matrix = np.eye(len(labels))
+    full = FactorColumns([f"{name}[{label}]" for label in labels], matrix)
+    reduced = FactorColumns([f"{name}[T.{label}]" for label in labels[1:]], matrix[1:])
+    return full, reduced
 
 
 def _basis_factor(learner: ExpressionLearner, values: pd.DataFrame) -> Factor:
@@ -140,7 +142,7 @@ def _basis_factor(learner: ExpressionLearner, values: pd.DataFrame) -> Factor:
 
 
 def _categorical_factor(learner: ExpressionLearner, values: pd.Series) -> Factor:
-    """A factor with levels, coded by formulaic's contrasts."""
+    """A factor with levels, coded by dummies unless the term asks for formulaic's contrasts."""
     expression = learner.expression
     name = expression.source.text
     arguments = learner.contrast_arguments or ContrastArguments([], {})
@@ -154,6 +156,9 @@ def _categorical_factor(learner: ExpressionLearner, values: pd.Series) -> Factor
         return Factor(expression, levels, FactorColumns([f"{name}[T.{labels[0]}]"], np.eye(1)))
 
     metadata: Any = learner.metadata
+    if not (arguments.positional or arguments.keywords or _has_encoder(metadata)):
+        # An Index gives the labels one type, as formulaic does: 1 beside 2.5 is 1.0.
+        return Factor(expression, levels, *_dummies(name, pd.Index(labels).tolist()))
     try:
         if not _has_encoder(metadata):
             keywords = {**arguments.keywords, "levels": all_labels}

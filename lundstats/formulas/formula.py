@@ -4,8 +4,8 @@ import itertools
 import math
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
-from typing import Any
+from functools import cached_property, lru_cache, reduce
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,6 @@ from formulaic.parser.types import Term, Token
 from lundstats._types import Array
 from lundstats.coding.coders import Comparisons, check_size
 from lundstats.data.columns import is_numeric, levels_of
-from lundstats.data.frames import column
 from lundstats.errors import InputError
 from lundstats.formulas.factors import Factor
 from lundstats.formulas.scope import Namespace
@@ -27,9 +26,15 @@ from lundstats.formulas.syntax import TermCode, without_backticks
 # formulaic's kinds of factor, beside Python code: a number, and a column's name.
 _LITERAL = ParsedFactor.EvalMethod.LITERAL
 _LOOKUP = ParsedFactor.EvalMethod.LOOKUP
+# formulaic takes longer than a small fit, so its answers for this many formulas are kept. They
+# depend on text alone: names are looked up, and code is run, afresh for each model.
+_REMEMBERED = 128
+# A term as each factor's text, and whether that is a number. A Term would take a:b for b:a.
+_TermKey: TypeAlias = tuple[tuple[str, bool], ...]
 
 
-def _parse(text: str, available: Iterable[str]) -> tuple[list[Term], list[Term]]:
+@lru_cache(_REMEMBERED)
+def _parse(text: str, available: tuple[str, ...]) -> tuple[tuple[Term, ...], tuple[Term, ...]]:
     """The terms on the left, and those on the right without the constant.
 
     A dot in the formula stands for the `available` columns.
@@ -56,13 +61,13 @@ def _parse(text: str, available: Iterable[str]) -> tuple[list[Term], list[Term]]
             written = written.replace(symbol, f"`{name}`")
         return ParsedFactor(written, eval_method=factor.eval_method)
 
-    def terms(side: Any) -> list[Term]:
+    def terms(side: Any) -> tuple[Term, ...]:
         if not isinstance(side, SimpleFormula):
             raise InputError(f"The formula {text!r} has several parts. Join its terms with +.")
-        return [Term(map(as_written, term.factors)) for term in side if str(term) != "1"]
+        return tuple(Term(map(as_written, term.factors)) for term in side if str(term) != "1")
 
     if not hasattr(parsed, "lhs"):
-        return [], terms(parsed)
+        return (), terms(parsed)
     return terms(parsed.lhs), terms(parsed.rhs)
 
 
@@ -72,15 +77,15 @@ def parse_formula(
     """The target and the terms. A dot stands for the columns not in the target or in `others`."""
     if not isinstance(text, str):
         raise InputError(f"The formula must be text such as 'y ~ x', not a {type(text).__name__}.")
-    left, right = _parse(text, names.columns)
+    left, right = _parse(text, tuple(names.columns))
     if len(left) != 1 or len(left[0].factors) != 1:
         raise InputError(f"The formula {text!r} needs one target on the left: 'y ~ x'.")
     (target,) = read_factors(left, names).values()
     if "." in text:
         taken = {*others, *target.columns.values()}
-        remaining = [key for key, name in names.columns.items() if name not in taken]
+        remaining = tuple(key for key, name in names.columns.items() if name not in taken)
         _, right = _parse(text, remaining)
-    return target, right
+    return target, list(right)
 
 
 def parse_terms(text: str, names: Namespace) -> list[Term]:
@@ -90,7 +95,7 @@ def parse_terms(text: str, names: Namespace) -> list[Term]:
     left, right = _parse(text.strip().removeprefix("~"), ())
     if left:
         raise InputError(f"{text!r} must list terms only, without a left side.")
-    return right
+    return list(right)
 
 
 def read_factors(terms: Iterable[Term], names: Namespace) -> dict[str, TermCode]:
@@ -120,18 +125,28 @@ class Product:
     multiplier: float
 
 
-def _products(terms: list[Term], factors: Mapping[str, Factor]) -> list[Product]:
-    """formulaic's choice of codings, which it makes for two rows of stand-ins for the factors."""
+def _term_key(term: Term) -> _TermKey:
+    return tuple((factor.expr, factor.eval_method is _LITERAL) for factor in term.factors)
+
+
+@lru_cache(_REMEMBERED)
+def _products(terms: tuple[_TermKey, ...], reducible: frozenset[str]) -> tuple[Product, ...]:
+    """formulaic's choice of codings, which it makes for two rows of stand-ins for the factors.
+
+    The `reducible` factors are those that have a reduced coding.
+    """
     categorical = pd.Categorical(["a", "b"])
     numeric = np.zeros(2)
-    stand_ins = {name: categorical if f.reduced else numeric for name, f in factors.items()}
+    names = [text for term in terms for text, is_number in term if not is_number]
+    stand_ins = {name: categorical if name in reducible else numeric for name in names}
 
-    def as_column(factor: ParsedFactor) -> ParsedFactor:
-        if factor.eval_method is _LITERAL:
-            return factor
-        return ParsedFactor(factor.expr, eval_method=_LOOKUP)
+    def of_stand_ins(term: _TermKey) -> Term:
+        return Term(
+            ParsedFactor(text, eval_method=_LITERAL if is_number else _LOOKUP)
+            for text, is_number in term
+        )
 
-    formula = Formula(["1", *(Term(map(as_column, term.factors)) for term in terms)])
+    formula = Formula(["1", *map(of_stand_ins, terms)])
     frame = pd.DataFrame(stand_ins, pd.RangeIndex(2))
     matrix = model_matrix(formula, frame, context={}, output="numpy")
     products = []
@@ -140,7 +155,7 @@ def _products(terms: list[Term], factors: Mapping[str, Factor]) -> list[Product]
             reduced = {coded.factor.expr: coded.reduced for coded in product.factors}
             if reduced:  # The constant has no factors.
                 products.append(Product(str(part.term), reduced, product.scale))
-    return products
+    return tuple(products)
 
 
 def _interaction(first: Array, second: Array) -> Array:
@@ -149,15 +164,16 @@ def _interaction(first: Array, second: Array) -> Array:
     return products.reshape(len(first) * len(second), first.shape[1])
 
 
-def _variables(factors: dict[str, Factor], used: pd.DataFrame) -> dict[Hashable, list[Any] | None]:
+def _variables(
+    factors: dict[str, Factor], columns: Mapping[Hashable, pd.Series]
+) -> dict[Hashable, list[Any] | None]:
     """The data columns that the factors read, with their levels if they are categorical."""
     read = {name for factor in factors.values() for name in factor.variables}
     categorical = {f.expression.bare_column for f in factors.values() if f.levels is not None}
     variables: dict[Hashable, list[Any] | None] = {}
-    for name in used.columns:
+    for name, values in columns.items():
         if name not in read:
             continue
-        values = column(used, name)
         if name in categorical or not is_numeric(values):
             _, variables[name] = levels_of(values, len(values), "")
         else:
@@ -188,11 +204,13 @@ class FormulaCoder:
 
     @classmethod
     def learn(
-        cls, terms: list[Term], factors: dict[str, Factor], used: pd.DataFrame
+        cls, terms: list[Term], factors: dict[str, Factor], columns: Mapping[Hashable, pd.Series]
     ) -> "FormulaCoder":
-        """The coder of terms whose `factors` were learned from the `used` rows."""
-        variables = _variables(factors, used)
-        coder = cls(factors, _products(terms, factors), variables)
+        """The coder of terms whose `factors` were learned from these data `columns`."""
+        variables = _variables(factors, columns)
+        reducible = frozenset(name for name, factor in factors.items() if factor.reduced)
+        products = _products(tuple(map(_term_key, terms)), reducible)
+        coder = cls(factors, list(products), variables)
         check_size(sum(map(coder._column_count, coder.products)))
         return coder
 

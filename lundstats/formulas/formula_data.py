@@ -123,8 +123,8 @@ class ModelFormula:
         """The columns of the model and of its scale, on the rows that they leave complete."""
         learners = self._learn_factors(frame, rows)
         used = rows.of(frame)
-        for name in self.variables:
-            variable = column(used, name)
+        columns = {name: column(used, name) for name in self.variables}
+        for name, variable in columns.items():
             if is_numeric(variable):
                 check_finite(floats(variable), name)
 
@@ -136,13 +136,14 @@ class ModelFormula:
             values[text] = factors[text].read(used_values)
 
         diagnostics = _diagnose_levels(factors, used) + self._diagnose_terms(learners)
-        location = replace(_coded(self._terms, factors, values, used), diagnostics=diagnostics)
+        location = _coded(self._terms, factors, values, columns, len(used))
+        location = replace(location, diagnostics=diagnostics)
         if not self._scale_terms and not self._scale_columns:
             return location, None
         # A single column is coded with the rest of its term, which is then dropped.
         owners = {owning_term(name, location.coder) for name in self._scale_columns}
         terms = [*self._scale_terms, *(term for term in self._terms if str(term) in owners)]
-        whole = _coded(list(dict.fromkeys(terms)), factors, values, used)
+        whole = _coded(list(dict.fromkeys(terms)), factors, values, columns, len(used))
         return location, only_named(whole, map(str, self._scale_terms), self._scale_columns)
 
     def _learn_factors(self, frame: pd.DataFrame, rows: UsableRows) -> dict[str, ExpressionLearner]:
@@ -217,11 +218,15 @@ def _learn(source: TermCode, frame: pd.DataFrame, rows: UsableRows) -> Expressio
 
 
 def _coded(
-    terms: list[Term], factors: dict[str, Factor], values: dict[str, Array], used: pd.DataFrame
+    terms: list[Term],
+    factors: dict[str, Factor],
+    values: dict[str, Array],
+    columns: dict[Hashable, pd.Series],
+    count: int,
 ) -> Coded:
-    """The columns of some terms, from the `factors` of all and their `values`."""
+    """Some terms in `count` rows, from all `factors`, their `values` and the data `columns`."""
     names = [factor.expr for term in terms for factor in term.factors if factor.expr in factors]
-    coder = FormulaCoder.learn(terms, {name: factors[name] for name in names}, used)
+    coder = FormulaCoder.learn(terms, {name: factors[name] for name in names}, columns)
     values = {name: values[name] for name in names}
-    x = coder.combine(values, len(used))
+    x = coder.combine(values, count)
     return Coded(coder.with_comparisons(values, x), x)

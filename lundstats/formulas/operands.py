@@ -41,8 +41,9 @@ class View(Enum):
 
 def is_missing(values: Values) -> Array:
     """The rows with a missing value."""
-    missing = values.isna().to_numpy()
-    return missing if missing.ndim == 1 else missing.any(axis=1)
+    if isinstance(values, pd.Series):
+        return np.asarray(values.array.isna())
+    return values.isna().to_numpy().any(axis=1)
 
 
 def first_column(values: Values) -> pd.Series:

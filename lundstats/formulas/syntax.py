@@ -84,6 +84,8 @@ def evaluate(node: ast.expr | str, values: Mapping[str, Any]) -> Any:
 
 def names_in(node: ast.AST) -> list[str]:
     """The distinct names in a node and its descendants."""
+    if isinstance(node, ast.Name):
+        return [node.id]
     return list(dict.fromkeys(part.id for part in ast.walk(node) if isinstance(part, ast.Name)))
 
 

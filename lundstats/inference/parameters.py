@@ -3,8 +3,10 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from lundstats._types import Array, Names
 from lundstats.coding.coders import Coder
@@ -94,6 +96,15 @@ class Parameters:
         if repeated := sorted(name for name, times in Counter(names).items() if times > 1):
             raise InputError(f"Two parameters would be named {listing(repeated)}. Rename a column.")
         return cls(names, columns, equations, to_user, to_engine)
+
+    @cached_property
+    def _index(self) -> pd.Index:
+        return pd.Index(self.names)
+
+    def labelled(self, values: Array) -> pd.Series:
+        """A value for each parameter, under its name."""
+        # A view spares pandas the reading of the names, and can be renamed by itself.
+        return pd.Series(values, self._index.view())
 
     def within(self, columns: Iterable[int]) -> Array:
         """The positions of the parameters of some model columns."""

@@ -179,7 +179,7 @@ class FitRecord:
     def params(self) -> pd.Series:
         """The estimates for the user's columns."""
         parameters = self.structure.parameters
-        return pd.Series(parameters.to_user @ self.theta, parameters.names)
+        return parameters.labelled(parameters.to_user @ self.theta)
 
     def on_user_scale(self, covariance: Array) -> Array:
         """A covariance of theta as that of `params`."""
@@ -189,7 +189,7 @@ class FitRecord:
     @property
     def standard_errors(self) -> pd.Series:
         variances = np.abs(np.diag(self.on_user_scale(self.covariance)))
-        return pd.Series(np.sqrt(variances), self.structure.parameters.names)
+        return self.structure.parameters.labelled(np.sqrt(variances))
 
     @property
     def test_covariance(self) -> Array:

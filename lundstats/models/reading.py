@@ -82,6 +82,19 @@ def _subset(frame: pd.DataFrame, subset: Any, roles: Roles) -> tuple[pd.DataFram
     return frame, roles, times_chosen > 0
 
 
+def _columns(frame: pd.DataFrame, names: list[Hashable]) -> pd.DataFrame:
+    """The frame's columns of these names."""
+    every_name = frame.columns.tolist()
+    if names == every_name:
+        # Before version 3, pandas copies the columns that it selects.
+        return frame.copy(deep=False)
+    # pandas finds positions several times faster than a list of names.
+    positions = [frame.columns.get_loc(name) for name in names]
+    if all(isinstance(position, int) for position in positions):
+        return frame.take(positions, axis=1)
+    return frame[names]
+
+
 def read_model(
     endog: Any,
     exog: Any,
@@ -118,9 +131,7 @@ def read_model(
     if offset is not None:
         rows.drop_missing(offset)
 
-    # Before version 3, pandas copies the columns that it selects.
-    uses_every_column = variables == list(frame.columns)
-    predictors = frame.copy(deep=False) if uses_every_column else frame[variables]
+    predictors = _columns(frame, variables)
     if isinstance(exog, TermData):
         location, spread = exog.code(predictors, rows, scale)
     elif formula is None:
@@ -130,7 +141,7 @@ def read_model(
 
     # The usable rows are now known. A slice takes them all without a copy.
     keep = slice(None) if rows.mask.all() else rows.mask
-    y = y.iloc[keep]
+    y = rows.of(y)
     target, codes = target_options.read(y)
     if isinstance(exog, TermData) and exog.levels is None:
         check_woe_targets(exog.coded, target)
