@@ -155,7 +155,9 @@ class ExpressionLearner:
             return node
 
         def value_of(argument: ast.expr) -> Any:
-            return evaluate(self._reduce(argument), self._constants)
+            value = evaluate(self._reduce(argument), self._constants)
+            # formulaic takes its other contrasts without brackets, but this one is a function.
+            return value() if value is TRANSFORMS["Treatment"] else value
 
         keywords = {str(keyword.arg): value_of(keyword.value) for keyword in node.keywords}
         positional = [value_of(argument) for argument in node.args[1:]]

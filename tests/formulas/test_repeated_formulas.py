@@ -63,6 +63,13 @@ def test_default_dummies_are_formulaics_treatment_contrasts(data, labels, dtype,
     np.testing.assert_array_equal(default.exog, asked.exog)
 
 
+def test_treatment_contrasts_need_no_brackets(data):
+    assert slopes_of("y ~ C(g, Treatment)", data) == [
+        "C(g, Treatment)[T.2]",
+        "C(g, Treatment)[T.3]",
+    ]
+
+
 def test_naming_the_index_of_the_estimates_leaves_that_of_the_errors(data):
     results = model_of("y ~ a", data).fit()
     results.params.index.name = "parameter"
