@@ -130,14 +130,21 @@ class _InformationSums:
         if block.z is not None:
             terms = self._add_scale_effects(block, block.z, terms, theta)
         unequal = block.x[:, : self.layout.unequal]
+        left, right = (equations + block.first_level for equations in terms.pairs)
+        if not self.layout.equal:
+            # Margins and couplings weight the same products of columns, which are formed once.
+            weights = np.concatenate([terms.margin, terms.coupling], axis=1)
+            products = _weighted_products(weights, unequal, unequal)
+            equations = terms.margin.shape[1]
+            self.margins[:, block.equations] += products[:, :equations]
+            self.couplings[:, left, right] += products[:, equations:]
+            return
         self.margins[:, block.equations] += _weighted_products(terms.margin, unequal, block.x)
         if terms.coupling.size:
-            left, right = (equations + block.first_level for equations in terms.pairs)
             self.couplings[:, left, right] += _weighted_products(terms.coupling, unequal, unequal)
-        if self.layout.equal:
-            equal = block.x[:, self.layout.unequal :]
-            summed_margin = reduce(np.add, terms.margin.swapaxes(0, 1))
-            self.equal_by_equal += _products(equal * summed_margin[:, None], equal)
+        equal = block.x[:, self.layout.unequal :]
+        summed_margin = reduce(np.add, terms.margin.swapaxes(0, 1))
+        self.equal_by_equal += _products(equal * summed_margin[:, None], equal)
 
     def _add_scale_effects(
         self, block: Block, z: Array, terms: Contributions, theta: Array
@@ -201,13 +208,27 @@ def _products(left: Array, right: Array) -> Array:
 
 
 def _weighted_products(weights: Array, left: Array, right: Array) -> Array:
-    """left diag(w) right' for each row w of `weights`. `left` starts with the constant."""
+    """left diag(w) right' for each row w of `weights`.
+
+    `left` is the first columns of `right`, and starts with the constant.
+    """
     batch, count, rows = weights.shape
     if left.shape[1] == 1:
         return _products(weights, right)[:, :, None]
-    if rows > MANY_ROWS:
-        # One at a time, the weighted columns stay in the cache.
-        products = [_products(left * weights[:, k, None], right) for k in range(count)]
-        return np.stack(products, axis=1)
-    weighted = (weights[:, :, None] * left[:, None]).reshape(batch, -1, rows)
-    return _products(weighted, right).reshape(batch, count, left.shape[1], -1)
+    if rows <= MANY_ROWS:
+        weighted = (weights[:, :, None] * left[:, None]).reshape(batch, -1, rows)
+        return _products(weighted, right).reshape(batch, count, left.shape[1], -1)
+
+    # A column at a time stays in the cache, and by symmetry needs only those from itself on.
+    products = np.empty((batch, count, left.shape[1], right.shape[1]))
+    products[:, :, 0] = _products(weights, right)
+    for position in range(1, left.shape[1]):
+        column = left[:, position, None]
+        later = right[:, position:]
+        # The column multiplies the smaller of the other two factors.
+        if later.shape[1] < count:
+            products[:, :, position, position:] = _products(weights, column * later)
+        else:
+            products[:, :, position, position:] = _products(column * weights, later)
+        products[:, :, position, :position] = products[:, :, :position, position]
+    return products

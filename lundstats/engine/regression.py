@@ -12,7 +12,7 @@ from lundstats.engine.derivatives import loglike_and_score
 from lundstats.engine.extremes import typical_sizes
 from lundstats.engine.families import Family
 from lundstats.engine.identification import identified_scale_effects
-from lundstats.engine.likelihood import ROUGH_ITERATIONS, ROUGH_TOLERANCE, Likelihood
+from lundstats.engine.likelihood import ROUGH_ITERATIONS, Likelihood
 from lundstats.engine.newton import MAX_ITERATIONS, Derivatives, Fit, Stop, maximize, newton_step
 from lundstats.engine.peaks import SAME_HEIGHT, find_peaks
 from lundstats.engine.predictors import Coordinates
@@ -21,6 +21,8 @@ from lundstats.engine.scaling import Scaling, standard_columns
 # A pilot fit on every k-th row gives long data a start. Its settings bear on speed only.
 _PILOT_ROWS = 5000
 _LEAST_PILOT_STRIDE = 4
+# Sampling alone puts the pilot off by a decrement of about its number of parameters.
+_PILOT_TOLERANCE = 1.0
 # With this many parameters, and if it is this well conditioned, the pilot's information also serves
 # for a few steps on all the rows.
 _MANY_PARAMETERS = 25
@@ -67,37 +69,36 @@ class Rows:
         return counts
 
 
-def _partition(family: Family, rows: Rows) -> list[tuple[Array | slice, range]]:
-    """Each block's rows, and the window of levels that it needs.
+def _partition(family: Family, rows: Rows) -> tuple[Array | None, list[tuple[slice, range]]]:
+    """An order of the rows, or None for their own; and each block's slice and window of levels.
 
     Where a level needs only some of the equations, long data are grouped by level.
     """
     size = len(rows.codes)
     needs_every_level = len(family.window(0, rows.levels)) == rows.levels
     if needs_every_level or size * rows.levels < BLOCK_ROWS:
-        return [(chunk, range(rows.levels)) for chunk in even_chunks(size, BLOCK_ROWS)]
-    parts: list[tuple[Array | slice, range]] = []
-    for level in range(rows.levels):
-        at_level = np.flatnonzero(rows.codes == level)
+        return None, [(chunk, range(rows.levels)) for chunk in even_chunks(size, BLOCK_ROWS)]
+    by_level = [np.flatnonzero(rows.codes == level) for level in range(rows.levels)]
+    parts = []
+    start = 0
+    for level, members in enumerate(by_level):
         window = family.window(level, rows.levels)
-        parts += [(at_level[chunk], window) for chunk in even_chunks(len(at_level), BLOCK_ROWS)]
-    return parts
+        for chunk in even_chunks(len(members), BLOCK_ROWS):
+            parts.append((slice(start + chunk.start, start + chunk.stop), window))
+        start += len(members)
+    return np.concatenate(by_level), parts
 
 
 def _blocks(family: Family, rows: Rows, scaling: Scaling) -> list[Block]:
     """The rows in blocks of standard columns, without their scale columns."""
-    width = len(rows.x) + 1
-    # One large allocation gets huge pages, and is faster to fill than many small ones.
-    memory = np.empty(width * len(rows.codes))
-    start = 0
+    order, parts = _partition(family, rows)
+    x = scaling.apply(rows.x, order)
     blocks = []
-    for members, window in _partition(family, rows):
+    for part, window in parts:
+        members = part if order is None else order[part]
         counts = rows.counts(members, window)
-        stop = start + width * counts.shape[1]
-        x = scaling.apply(rows.x, members, memory[start:stop].reshape(width, -1))
         offset = None if rows.offset is None else rows.offset[members]
-        blocks.append(Block(x[None], counts[None], window.start, offset))
-        start = stop
+        blocks.append(Block(x[None, :, part], counts[None], window.start, offset))
     return blocks
 
 
@@ -115,8 +116,10 @@ def _conditioned_blocks(family: Family, rows: Rows, unequal: Array) -> tuple[lis
 
 def _with_scale_columns(blocks: list[Block], family: Family, rows: Rows, z: Array) -> list[Block]:
     """The blocks of `rows`, each with its part of the scale columns `z`."""
-    parts = zip(blocks, _partition(family, rows), strict=True)
-    return [replace(block, z=z[:, members]) for block, (members, _) in parts]
+    order, parts = _partition(family, rows)
+    if order is not None:
+        z = z[:, order]
+    return [replace(block, z=z[:, part]) for block, (part, _) in zip(blocks, parts, strict=True)]
 
 
 class Regression:
@@ -217,7 +220,7 @@ class Regression:
         sample = self.rows.subset(slice(None, None, stride))
         pilot = Likelihood(self.layout, _blocks(self.layout.family, sample, self.scaling))
         start = pilot.null_start()
-        fit = maximize(pilot, start, tolerance=ROUGH_TOLERANCE, maxiter=ROUGH_ITERATIONS)
+        fit = maximize(pilot, start, tolerance=_PILOT_TOLERANCE, maxiter=ROUGH_ITERATIONS)
         if self.layout.size < _MANY_PARAMETERS or fit.stop[0] != Stop.CONVERGED:
             return fit
         if not is_well_conditioned(fit.information[0], _PILOT_INFLATION):

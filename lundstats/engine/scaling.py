@@ -49,21 +49,20 @@ class Scaling:
         scale = np.abs(sample - centre).mean(axis=1, keepdims=True)
         return cls(order, centre, np.where(scale > 0, scale, 1.0), kept=order)
 
-    def apply(
-        self, x: Array, rows: Array | slice = slice(None), space: Array | None = None
-    ) -> Array:
-        """The standard columns of x, or of some `rows` with the `space` to hold them."""
-        z = np.empty((len(x) + 1, x.shape[1])) if space is None else space
+    def apply(self, x: Array, rows: Array | None = None) -> Array:
+        """The standard columns of x, or of the `rows` at these positions."""
+        z = np.empty((len(x) + 1, x.shape[1] if rows is None else len(rows)))
         z[0] = 1
-        if isinstance(rows, slice):
-            for position, column in enumerate(self.order):
-                np.subtract(x[column, rows], self.centre[position], out=z[position + 1])
-        else:
-            for position, column in enumerate(self.order):
+        inverse_scale = 1 / self.scale
+        # Each column is finished while it is in the cache.
+        for position, column in enumerate(self.order):
+            standard = z[position + 1]
+            values = x[column]
+            if rows is not None:
                 # "clip" spares take() a buffer.
-                x[column].take(rows, out=z[position + 1], mode="clip")
-            z[1:] -= self.centre
-        z[1:] *= 1 / self.scale
+                values = values.take(rows, out=standard, mode="clip")
+            np.subtract(values, self.centre[position], out=standard)
+            standard *= inverse_scale[position]
         return z if self.mixing is None else self.mixing @ z
 
     def conditioned(self, pieces: Sequence[Array], unequal: int = 0) -> "Scaling":
