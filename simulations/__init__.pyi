@@ -7,4 +7,5 @@ from .results import StudyResults as StudyResults
 from .runner import load_results as load_results
 from .runner import run as run
 from .statistics import FSPTests as FSPTests
+from .steps_fit import StepsFit as StepsFit
 from .study import Study as Study

@@ -35,6 +35,13 @@ def declared_target(values: Any, options: TargetOptions) -> Target | None:
     return None
 
 
+def declared_levels(values: pd.Series) -> list[Any]:
+    """A factor's levels if every category occurred; none if it is no Categorical."""
+    if not isinstance(values.dtype, pd.CategoricalDtype):
+        return []
+    return category_levels(_each_category(values))
+
+
 def _each_category(values: pd.Series) -> pd.Series:
     return pd.Series(values.dtype.categories, dtype=values.dtype, name=values.name)
 
@@ -69,12 +76,10 @@ def _is_recoded(factor: Factor, frame: pd.DataFrame) -> bool:
         values = expression.templates[expression.result]
     else:
         values = frame[expression.bare_column]
-    if not isinstance(values.dtype, pd.CategoricalDtype):
-        return False
-    categories = _each_category(values)
-    if expression.bare_column is None:
-        categories = categories.cat.as_ordered()
-    declared = category_levels(categories)
+    if expression.bare_column is None and isinstance(values.dtype, pd.CategoricalDtype):
+        # Computed categories keep the order that they were given.
+        values = values.cat.as_ordered()
+    declared = declared_levels(values)
     needed = declared if factor.coded_by_user else declared[:1]
     return not set(needed) <= set(factor.levels or ())
 

@@ -9,6 +9,7 @@ import pandas as pd
 from lundstats._types import Array
 from lundstats.building.build import BuiltModel, build_model
 from lundstats.building.settings import BuildSettings
+from lundstats.building.steps.fitted import FittedSteps
 from lundstats.checking.refitting import (
     Forecasts,
     Form,
@@ -62,11 +63,15 @@ def _reweighted(sample: Sample, weights: Array) -> Sample:
 
 
 def _forms(built: BuiltModel) -> dict[Hashable, Form]:
-    terms = built.scorer.terms
     if built.steps is None:
-        return {term.name: _shrunken_form(term) for term in terms}
-    coded = coded_terms(built.steps.results.record.structure.coding.coder)
-    return {term.name: _chosen_form(term, coded.get(term.name)) for term in terms}
+        return {term.name: _shrunken_form(term) for term in built.scorer.terms}
+    return chosen_forms(built.steps)
+
+
+def chosen_forms(fitted: FittedSteps) -> dict[Hashable, Form]:
+    """How each predictor entered the steps' final model."""
+    coded = coded_terms(fitted.results.record.structure.coding.coder)
+    return {term.name: _chosen_form(term, coded.get(term.name)) for term in fitted.scorer.terms}
 
 
 def _shrunken_form(term: Term) -> Form:
