@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from lundstats.errors import DataWarning, Diagnostic, InputError, listing
-from simulations.grid import combinations
+from simulations.grid import combinations, grids_of
 from simulations.identity import describe, digest_of_settings
 from simulations.record import StudyRecord, cell_digest, design_of, method_names, series_of
 from simulations.settings import UNNAMED
@@ -21,11 +21,11 @@ def with_todays_digests(saved: StudyRecord, cells: list[Cell], study: Study) -> 
     """A record of version 1, with the digest of each cell that today's study still has."""
     if saved["format_version"] > 1:
         return saved
-    grid = saved["design"].get("grid")
-    if _is_among(grid, describe(study.grid), describe(study.grid, from_source=False)):
+    grids = grids_of(saved["design"].get("grid") or {})
+    if _is_among(grids, describe(grids_of(study.grid))):
         former = [describe(cell.settings) for cell in cells]
     else:
-        former = _described_settings(grid)
+        former = _former_settings(saved)
     if len(former) != len(saved["cells"]):
         return saved
     # Releases 0.1.0 and 0.2.0 described a function among the settings in another way.
@@ -40,11 +40,23 @@ def with_todays_digests(saved: StudyRecord, cells: list[Cell], study: Study) -> 
     return saved | {"cells": entries, "series": [series_of(entry, UNNAMED) for entry in entries]}
 
 
-def _described_settings(grid: Any) -> list[dict[str, Any]]:
-    """Each cell's settings in a saved grid; none if an axis, such as an array, is only a digest."""
+def _former_settings(saved: StudyRecord) -> list[dict[str, Any]]:
+    """Each cell's described settings, from the grid of version 1; none if it cannot be read."""
+
+    def values_of(axis: str, values: Any) -> Any:
+        if not isinstance(values, dict) or not isinstance(values.get("digest"), str):
+            return values
+        # An array was saved only as a digest, but its values are the cells' labels.
+        labels = [cell["labels"] for cell in saved["cells"]]
+        return list(dict.fromkeys(of.get(axis, of.get(f"{axis}_setting")) for of in labels))
+
     try:
-        found = [settings for _, settings in combinations(grid)]
-    except (InputError, AttributeError, TypeError):
+        grids = [
+            {axis: values_of(axis, values) for axis, values in grid.items()}
+            for grid in grids_of(saved["design"]["grid"])
+        ]
+        found = [settings for _, settings in combinations(grids)]
+    except (InputError, AttributeError, KeyError, TypeError):
         return []
     for settings in found:
         settings.pop("replications", None)

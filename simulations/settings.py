@@ -9,8 +9,10 @@ from inspect import Parameter
 from numbers import Real
 from typing import Any
 
+from lundstats.building.steps.steps import with_none_for_off
 from lundstats.errors import InputError, listing, suggestion
 from simulations.statistics import Batched
+from simulations.steps_fit import StepsFit
 
 Settings = dict[str, Any]
 # The name of a statistic that is given alone, and not in a dictionary of methods.
@@ -26,6 +28,9 @@ def _parameters(function: Any) -> list[Parameter]:
 
 def setting_names(function: Any) -> list[str]:
     """The settings of a dataclass or a function; "**" if it takes any."""
+    if isinstance(function, StepsFit):
+        own = [item.name for item in fields(function) if item.name != "steps"]
+        return [*setting_names(function.steps), *own]
     if is_dataclass(function):
         return [item.name for item in fields(function)]
     return ["**" if p.kind == p.VAR_KEYWORD else p.name for p in _parameters(function)]
@@ -39,6 +44,12 @@ def with_settings(function: Any, settings: Settings) -> Any:
     """A copy of a dataclass, or a partial function, with these settings."""
     if not settings:
         return function
+    if isinstance(function, StepsFit):
+        of_steps = {k: v for k, v in settings.items() if _takes(function.steps, k)}
+        own = {k: v for k, v in settings.items() if k not in of_steps}
+        return replace(
+            function, steps=replace(function.steps, **with_none_for_off(of_steps)), **own
+        )
     if is_dataclass(function) and not isinstance(function, type):
         return replace(function, **settings)
     return partial(function, **settings)

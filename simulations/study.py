@@ -6,9 +6,11 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Real
 from typing import Any
 
+from lundstats.building.steps.steps import Steps
 from lundstats.errors import InputError, check_choice, check_count, check_probability
 from simulations.grid import Grid, combinations, grids_of
 from simulations.identity import describe, digest_of_settings
+from simulations.model_fit import ModelFit
 from simulations.performance import MEASURES
 from simulations.settings import (
     EVERY_METHOD,
@@ -22,6 +24,7 @@ from simulations.settings import (
     with_settings,
 )
 from simulations.statistics import FSPTests
+from simulations.steps_fit import StepsFit
 
 Statistic = Callable[..., Mapping[str, Any]]
 _DEFAULT_REPLICATIONS = 1000
@@ -127,7 +130,7 @@ class Study:
 
     name: str
     process: Callable[..., Any]
-    statistic: Statistic | Mapping[str, Any] = field(default_factory=FSPTests)
+    statistic: Statistic | Steps | Mapping[str, Any] = field(default_factory=FSPTests)
     _: KW_ONLY
     grid: Grid | Sequence[Grid] = ()
     truth: Mapping[str, float] | Callable[..., Mapping[str, float]] | None = None
@@ -228,6 +231,8 @@ def methods_of(study: Study) -> dict[str, Statistic]:
 
 
 def _as_method(what: str, method: Any) -> Statistic:
+    if isinstance(method, Steps):
+        return StepsFit(method)
     if not callable(method):
         raise InputError(
             f"{what} is a {type(method).__name__}. Give a function of the data, a ModelFit, "
@@ -265,7 +270,7 @@ def _cell(study: Study, labels: dict[str, Any], settings: Settings, stream: int)
         methods=methods,
         replications=int(replications),
         stream=stream,
-        counts_separation=are_named,
+        counts_separation=are_named or isinstance(study.statistic, ModelFit | StepsFit | Steps),
         unseen=[] if are_named else defaults_kept(methods[UNNAMED], for_process),
     )
 

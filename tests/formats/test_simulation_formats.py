@@ -1,12 +1,15 @@
+import json
 import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import lundstats as ls
 from simulations import FSPTests, LogitProcess, Study, load_results, run
+from simulations.identity import describe
 
 HERE = Path(__file__).parent
 VERSION_1 = Study(
@@ -51,6 +54,15 @@ def test_a_stored_folder_grows_to_a_fresh_run(tmp_path, name, study, grid):
     )
     assert times == {path: path.stat().st_mtime_ns for path in times}
     assert len(list(folder.glob("batches/*"))) == 3 * len(load_results(folder).outcomes)
+
+
+def test_version_1_grows_along_an_axis_that_was_an_array(tmp_path):
+    folder = shutil.copytree(HERE / "simulation-v1", tmp_path / "v1")
+    record = json.loads((folder / "study.json").read_text())
+    record["design"]["grid"] = describe({"levels": np.array([2, 3])})
+    (folder / "study.json").write_text(json.dumps(record))
+    run(replace(VERSION_1, grid={"levels": np.array([2, 3, 4])}), out=folder)
+    assert len(list(folder.glob("batches/*"))) == 6
 
 
 def test_version_1_refuses_a_changed_grid(tmp_path):

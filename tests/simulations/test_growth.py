@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import lundstats as ls
-from simulations import LogitProcess, Study, batches, load_results, run
+from simulations import LogitProcess, ModelFit, Study, batches, load_results, run
 from simulations.folder import Folder
 
 
@@ -129,6 +129,14 @@ def test_growth_that_is_interrupted_loses_nothing(grow, tmp_path, monkeypatch, s
 def test_fits_that_are_made_together_redo_their_last_batch(grow):
     study = Study("a", LogitProcess(n=80), replications=5, batch_size=4)
     assert [grow(study), grow(study, replications=7)] == [5, 3]
+
+
+def test_the_ready_methods_grow_to_a_fresh_run(grow):
+    methods = {"po": ModelFit("y ~ x"), "steps": ls.Steps(columns={"x": "linear"})}
+    study = Study("a", LogitProcess(n=80), methods, replications=2)
+    assert [grow(study), grow(study, replications=3)] == [4, 3 + 1]
+    with pytest.raises(ls.InputError, match=r"'statistic\.steps' changed"):
+        grow(study, statistic=methods | {"steps": ls.Steps(columns={"x": "fp"})})
 
 
 def test_a_column_that_turns_to_text_is_as_in_a_fresh_run(grow):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import lundstats as ls
-from simulations import FSPTests, LogitProcess, Study, run
+from simulations import FSPTests, LogitProcess, ModelFit, Study, run
 from simulations.statistics import Batched
 
 
@@ -89,6 +89,12 @@ def test_a_lone_function_counts_separation_as_not_converging():
     assert list(table["status"]) == ["unconverged"]
     table = rows(Study("a", normal, lambda sample: {"separated": True}, replications=1))
     assert table[["status", "separated"]].to_numpy().tolist() == [["ok", 1.0]]
+
+
+def test_a_lone_model_fit_counts_separation():
+    process = LogitProcess(n=20, levels=2, x="normal", powers=[1], coefficients=[50])
+    table = rows(Study("a", process, ModelFit("y ~ x"), replications=3))
+    assert "separated" in set(table["status"])
 
 
 class Fragile(Batched):

@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Self
@@ -19,6 +19,14 @@ from lundstats.models.refit import inherited_roles
 
 # TOML has no None, so these settings are switched off by false or "none".
 _CAN_BE_OFF = ("screen", "max_screened", "method")
+
+
+def with_none_for_off(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings from TOML, with None for each that is switched off."""
+    return {
+        key: None if key in _CAN_BE_OFF and (value is False or value == "none") else value
+        for key, value in settings.items()
+    }
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -167,15 +175,13 @@ class Steps(StepSettings):
         except ValueError as error:
             raise InputError(f"{path} is not a TOML file in UTF-8: {error}.") from None
         known = [setting.name for setting in fields(cls)]
-        for key, value in given.items():
+        for key in given:
             if key not in known:
                 raise InputError(
                     f"{path}: {key!r} is not a setting of the steps.{suggestion(key, known)} They "
                     f"are {listing(known)}. A column's options go under [columns.NAME]."
                 )
-            if key in _CAN_BE_OFF and (value is False or value == "none"):
-                given[key] = None
         try:
-            return cls(**given)
+            return cls(**with_none_for_off(given))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
