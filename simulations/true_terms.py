@@ -174,12 +174,16 @@ class TrueTerms:
             slopes[name] = slopes.get(name, 0) + values
         if any(values.any() for name, values in slopes.items() if name != "x"):
             del slopes["x"]
+        if "log(x)" in slopes:
+            slopes["np.log(x)"] = slopes["log(x)"]
         return slopes
 
     def _dummies(self) -> dict[str, Array]:
-        """Each level's difference from its factor's first."""
+        """Each level's difference from its factor's first, with and without a formula's C()."""
         dummies = {}
         for name, factor in self.factors.items():
             for code, level in enumerate(factor.dtype.categories[1:], start=1):
-                dummies[f"{name}[T.{level}]"] = factor.effects[:, [code]] - factor.effects[:, :1]
+                difference = factor.effects[:, [code]] - factor.effects[:, :1]
+                for term in (name, f"C({name})"):
+                    dummies[f"{term}[T.{level}]"] = difference
         return dummies

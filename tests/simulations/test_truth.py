@@ -54,3 +54,9 @@ def test_only_a_straight_x_has_a_slope():
     logarithmic = LogitProcess(n=12_000, powers=[0], coefficients=[0.5])
     assert "x" not in logarithmic.truth
     assert_recovered(logarithmic, ls.CumulativeLogit, "y ~ log(x)")
+    assert_recovered(logarithmic, ls.CumulativeLogit, "y ~ np.log(x)")
+
+
+def test_a_factor_has_its_truths_inside_c_too():
+    process = LogitProcess(n=12_000, factors={"g": {"levels": 3, "coefficients": [1, 0, 2]}})
+    assert_recovered(process, ls.CumulativeLogit, "y ~ C(g)")
