@@ -69,7 +69,7 @@ _QUANTILES: dict[str, Callable[..., Array]] = {
 }
 
 
-class Distribution(ABC):
+class ColumnDistribution(ABC):
     """The distribution of one column."""
 
     @abstractmethod
@@ -77,7 +77,7 @@ class Distribution(ABC):
         """`n` independent values."""
 
 
-class QuantileDistribution(Distribution):
+class QuantileDistribution(ColumnDistribution):
     """A distribution whose quantiles are known, so that it can be a margin of a copula."""
 
     @abstractmethod
@@ -86,7 +86,7 @@ class QuantileDistribution(Distribution):
 
 
 @dataclass(frozen=True)
-class _UsersDistribution(Distribution):
+class _UsersDistribution(ColumnDistribution):
     function: Callable[..., Any]
 
     def draw(self, rng: np.random.Generator, n: int) -> Array:
@@ -140,7 +140,7 @@ class Discrete(QuantileDistribution):
         return values[scores.searchsorted(z)]
 
 
-def read_distribution(setting: Any) -> Distribution:
+def read_distribution(setting: Any) -> ColumnDistribution:
     """The distribution that a setting describes, as `LogitProcess` does for `x`."""
     if callable(setting):
         return _UsersDistribution(setting)

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from lundstats._types import Array
 from lundstats.errors import InputError, check_choice, listing
-from simulations.distributions import Distribution, QuantileDistribution
+from simulations.distributions import ColumnDistribution, QuantileDistribution
 
 # The Sobol points that stand for a population. They give its shares to about four decimals.
 _SOBOL_POINTS = 2**15
@@ -24,7 +24,7 @@ class Copula:
 
     @classmethod
     def read(
-        cls, correlation: Any, names: Sequence[str], distributions: Mapping[str, Distribution]
+        cls, correlation: Any, names: Sequence[str], distributions: Mapping[str, ColumnDistribution]
     ) -> "Copula":
         """Check the settings `correlation` and `correlated`."""
         if not isinstance(names, list | tuple):
@@ -86,7 +86,7 @@ class Population:
     arm's share of the rows, if there are arms.
     """
 
-    distributions: dict[str, Distribution]
+    distributions: dict[str, ColumnDistribution]
     loadings: dict[str, float]
     copula: Copula | None
     allocation: float | None
