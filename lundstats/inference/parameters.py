@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -97,18 +97,20 @@ class Parameters:
             raise InputError(f"Two parameters would be named {listing(repeated)}. Rename a column.")
         return cls(names, columns, equations, to_user, to_engine)
 
-    @cached_property
-    def _index(self) -> pd.Index:
-        return pd.Index(self.names)
-
     def labelled(self, values: Array) -> pd.Series:
         """A value for each parameter, under its name."""
-        # A view spares pandas the reading of the names, and can be renamed by itself.
-        return pd.Series(values, self._index.view())
+        # Each Series has its own view of the index, which can be renamed by itself.
+        return pd.Series(values, _index_of(tuple(self.names)).view())
 
     def within(self, columns: Iterable[int]) -> Array:
         """The positions of the parameters of some model columns."""
         return np.flatnonzero(np.isin(self.columns, list(columns)))
+
+
+@lru_cache
+def _index_of(names: tuple[str, ...]) -> pd.Index:
+    """Remembered, since pandas takes a twentieth of a small fit to make it."""
+    return pd.Index(names)
 
 
 def _location_parameters(regression: Regression, unequal: Array) -> list[tuple[int, int]]:
