@@ -7,7 +7,6 @@ from copy import deepcopy
 from functools import cache
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 from numpy.random import PCG64, Generator, SeedSequence
 from threadpoolctl import ThreadpoolController
@@ -44,12 +43,13 @@ class _MethodRun:
     """One method's way through a batch, after the rows that it has `begun` with."""
 
     def __init__(self, name: str, cell: Cell, batch: Batch, begun: Array | None) -> None:
-        self.method: Any = cell.methods[name]
+        method: Any = cell.methods[name]
+        self.method = method
         self.is_batched = isinstance(self.method, Batched)
         # Fits that are made together may differ in their last digits from those made in two parts.
         self.begun = None if self.is_batched else begun
         self.start = batch.start if self.begun is None else batch.start + len(self.begun)
-        self.of_one_data_set = self.method.reduce if self.is_batched else self.method
+        self.of_one_data_set: Any = method.reduce if self.is_batched else method
         self.wants_rng = "rng" in inspect.signature(self.of_one_data_set).parameters
         self.takes_columns = isinstance(cell.process, Columnar) and (
             getattr(self.method, "takes_columns", False) or isinstance(self.method, FSPTests)
@@ -123,8 +123,8 @@ def run_batch(
 
 
 def _copy_of(rng: Generator) -> Generator:
-    """A generator that goes on as this one would. It takes a third of the time of `deepcopy`."""
+    """A generator that goes on as this one would. It is quicker than `deepcopy`."""
     key: Any = rng.bit_generator.seed_seq
     bits = PCG64(SeedSequence(**key.state))
     bits.state = rng.bit_generator.state  # type: ignore[assignment]
-    return np.random.Generator(bits)
+    return Generator(bits)

@@ -82,7 +82,7 @@ def _statistic(settings: dict[str, Any], name: str) -> Any:
 
 def _undotted(table: dict[str, Any], owners: list[str]) -> dict[str, Any]:
     """TOML reads firth.penalty = 1 as a table within a table. Make it one key again."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         if key in owners and isinstance(value, dict):
             flat |= {f"{key}.{name}": inner for name, inner in value.items()}
@@ -110,11 +110,13 @@ def _study(settings: dict[str, Any], file: Path) -> Study:
         raise InputError(f"{file.name}: stream = 'sas' needs a process written in Python.")
     process = settings.get("process", {})
     _check_keys(process, setting_names(LogitProcess), f"[process] in {file.name}")
-    parts = {"process": LogitProcess(**process), "statistic": _statistic(settings, file.name)}
-    owners = [*EVERY_METHOD, *settings.pop("methods", ())]
+    arguments: dict[str, Any] = {"name": file.stem, **settings}
+    arguments["process"] = LogitProcess(**process)
+    arguments["statistic"] = _statistic(settings, file.name)
+    methods = arguments.pop("methods", ())
     if "grid" in settings:
-        parts["grid"] = _grid(settings["grid"], owners)
-    return Study(**({"name": file.stem} | settings | parts))
+        arguments["grid"] = _grid(settings["grid"], [*EVERY_METHOD, *methods])
+    return Study(**arguments)
 
 
 def _check_formulas(study: Study, name: str) -> None:

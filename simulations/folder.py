@@ -50,8 +50,8 @@ def _checked(saved: Saved) -> dict[str, Any]:
         saved["methods"].labels()
         design["statistic"].require(isinstance(design["statistic"].value, dict), "be a table")
     for series in saved["series"].items():
-        for part in series.items(3):
-            part.text()
+        for item in series.items(3):
+            item.text()
     for cell in saved["cells"].items():
         cell["settings"].text()
         cell["stream"].text()

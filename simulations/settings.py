@@ -119,7 +119,7 @@ def seeing(method: Any, visible: Settings, varied: Settings) -> Any:
     A parameter without a default takes any `visible` setting. A default gives way only to one
     that is `varied` by the grid, so ``model="glogit"`` is not replaced by the process's own model.
     """
-    shared = {}
+    shared: Settings = {}
     for parameter in _open_parameters(method):
         if parameter.kind == parameter.VAR_KEYWORD:
             fixed = getattr(method, "keywords", {})
@@ -139,8 +139,9 @@ def truth_of(truth: Any, process: Any, visible: Settings) -> dict[str, float]:
     if truth is None:
         own = getattr(process, "truth", None)
         # A user's process may have an attribute of this name that means something else.
-        is_table = isinstance(own, Mapping)
-        return {str(k): float(v) for k, v in own.items() if _is_finite(v)} if is_table else {}
+        if not isinstance(own, Mapping):
+            return {}
+        return {str(name): float(value) for name, value in own.items() if _is_finite(value)}
     return checked_truth(_called(truth, visible) if callable(truth) else truth)
 
 

@@ -257,8 +257,8 @@ def _cell(study: Study, labels: dict[str, Any], settings: Settings, stream: int)
     for name, method in methods.items():
         method = with_settings(method, for_methods[name])
         if isinstance(method, FSPTests):
-            model = getattr(process, "model", for_process.get("model", "po"))
-            link = getattr(process, "link", for_process.get("link", "logit"))
+            model: Any = getattr(process, "model", for_process.get("model", "po"))
+            link: Any = getattr(process, "link", for_process.get("link", "logit"))
             method = method.following(model, link)
         methods[name] = seeing(method, visible, varied)
     reserved = _RESERVED_BESIDE_METHODS if are_named else _RESERVED
