@@ -8,6 +8,7 @@ import numpy as np
 from lundstats._types import Array
 from lundstats.engine.blocks import BLOCK_ROWS, Block
 from lundstats.engine.chunks import even_chunks
+from lundstats.engine.convergence import is_well_conditioned
 from lundstats.engine.families import Family
 from lundstats.engine.likelihood import Likelihood
 from lundstats.engine.newton import Fit, Stop
@@ -75,13 +76,14 @@ class Reweighting:
     def fit(self, weights: Array) -> tuple[Array, Array]:
         """The theta and the `Stop` for each row of `weights`.
 
-        A member that lacks a level is not fitted, and has an invalid start. One that lacks a label
-        has a singular information. Such members need a `Regression` of their own rows.
+        A member that lacks a level or a label needs a `Regression` of its own rows. No time is
+        spent on it here, and it is said to have an invalid start.
         """
         theta = np.zeros((len(weights), self.regression.layout.size))
         stop = np.full(len(weights), Stop.INVALID_START)
-        has_every_level = (weights > 0) @ self._indicators.T
-        members = np.flatnonzero(has_every_level.all(axis=1))
+        has_every_level = (weights @ self._indicators.T > 0).all(axis=1)
+        cross_products = (self.columns * weights[:, None]) @ self.columns.T
+        members = np.flatnonzero(has_every_level & is_well_conditioned(cross_products))
         if len(members):
             fit = self._fit_batch(weights[members])
             theta[members] = fit.theta
