@@ -27,6 +27,7 @@ from lundstats.formulas.formula_data import FormulaData
 from lundstats.formulas.model_coding import ModelCoding
 from lundstats.inference.parameters import column_mask, diagnose_aliased
 from lundstats.inference.structure import Training
+from lundstats.models.candidates import effective_sample
 from lundstats.models.reading import read_model
 
 
@@ -152,11 +153,7 @@ def formula_subject(
     options = TargetOptions(family.ordinal, rows.order, rows.descending, rows.base)
     data, coding = read_model(None, FormulaData(formula, frame, scope=scope), options, roles)
 
-    sample = data.sample
-    if data.survey is not None and data.survey.weights is not None:
-        weights = data.survey.weights[sample.usable]
-        weights = weights / weights.max()
-        sample = replace(sample, weights=weights, squares=weights**2).in_effective_cases()
+    sample = effective_sample(data)
     mask = column_mask(coding.coder, unequal, "unequal")
     training = Training.of(replace(data, sample=sample, survey=None), family, mask, "error")
     regression = training.regression

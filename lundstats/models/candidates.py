@@ -8,6 +8,7 @@ import pandas as pd
 
 from lundstats.coding.coders import Coder
 from lundstats.coding.terms import CodedTerm, TermCoder, coded_terms
+from lundstats.data.model_data import ModelData
 from lundstats.data.sample import Sample
 from lundstats.engine.families import Family
 from lundstats.inference.record import FitRecord
@@ -80,11 +81,14 @@ def own_candidates(structure: Structure) -> dict[Hashable, Candidate]:
 
 def sample_of(training: Training, columns: pd.DataFrame) -> Sample:
     """A model's rows with these raw `columns`, and any sampling weights in effective cases."""
-    sample = training.data.sample.with_predictors(columns)
-    survey = training.data.survey
-    if survey is None or survey.weights is None:
+    return effective_sample(training.data).with_predictors(columns)
+
+
+def effective_sample(data: ModelData) -> Sample:
+    """A model's sample, with any sampling weights in effective cases."""
+    sample = data.sample
+    if data.survey is None or data.survey.weights is None:
         return sample
-    sampling = training.rows.weights / sample.weights
-    sampling /= sampling.max()
-    weights = sample.weights * sampling
-    return replace(sample, weights=weights, squares=weights * sampling).in_effective_cases()
+    weights = data.survey.weights[sample.usable]
+    weights = weights / weights.max()
+    return replace(sample, weights=weights, squares=weights**2).in_effective_cases()
