@@ -73,11 +73,26 @@ def _lasso(n: int, slopes: np.ndarray, repeats: int, goal: float) -> Table:
     return table
 
 
+def _lasso_at_equal_accuracy(repeats: int) -> Table:
+    """glmnet's own tolerance leaves errors in the third decimal, and ours in the seventh."""
+    work = f"LASSO, 10 of 100, {SMALL} rows: path"
+    data = _candidates(SMALL, _ten_of(100), [0])
+    with r_runners("selection.R", values=data, penalties=_path_alone(data).index) as in_r:
+        runners = {
+            "lundstats": lambda: np.ravel(_path_alone(data)),
+            "glmnet, as accurate": in_r("exact_glmnet"),
+        }
+        timed = race(runners, repeats)
+    check_close(work, *(each.answer for each in timed.values()), atol=1e-6)
+    return rows(work, timed, {})
+
+
 def lasso(n: int, repeats: int) -> Table:
     """A binary target that follows 10 of 100 predictors, or all of them."""
     few = min(repeats, 3)
     return [
         *_lasso(n, _ten_of(100), few, 1),
         *_lasso(n, np.linspace(-0.3, 0.3, 100), few, 1),
-        *_lasso(SMALL, _ten_of(100), repeats, np.nan),
+        *_lasso(SMALL, _ten_of(100), repeats, 1 / 3),
+        *_lasso_at_equal_accuracy(repeats),
     ]
