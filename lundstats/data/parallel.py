@@ -15,8 +15,9 @@ from lundstats.errors import check_jobs
 
 Result = TypeVar("Result")
 
-# Predictors differ in cost. With several tasks each, the workers finish at about the same time.
-_TASKS_PER_WORKER = 4
+# Predictors differ in cost, so a worker that is done early should find another task. But each task
+# costs some milliseconds to send.
+_TASKS_PER_WORKER = 2
 
 
 def _each(work: Callable[[Sample, Hashable], Result], sample: Sample) -> list[Result]:

@@ -60,7 +60,7 @@ def scale(n: int, repeats: int) -> list[dict[str, Any]]:
         (
             "Time with n_jobs=2 over n_jobs=1: FSP of 20 predictors",
             timed["2"].seconds / timed["1"].seconds,
-            1,
+            1 / 1.6,
         )
     )
     return [dict(zip(("measure", "value", "at_most"), row, strict=True)) for row in rows]

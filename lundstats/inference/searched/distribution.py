@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
 from lundstats._types import Array
 from lundstats.measures.likelihood import chi2_log_pvalue
@@ -58,6 +57,8 @@ class NullDistribution:
         wanted = float(chi2_log_pvalue(nominal, df))
         if df == 0 or self.log_pvalue(nominal, df) <= wanted:
             return 0.0
+        from scipy.optimize import brentq  # It is slow to load.
+
         far = self.mean + 10 * (1 + self.variance / self.mean) * (10 + nominal)
         return brentq(lambda x: self.log_pvalue(x, df) - wanted, nominal, far) - nominal
 
