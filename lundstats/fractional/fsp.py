@@ -211,7 +211,8 @@ def fsp(
         or the lower of two.
     n_jobs : int, default 1
         Processes to spread the predictors over; -1 for every core. They take a second or two to
-        start, and joblib keeps them for later calls. The result does not depend on them.
+        start, and joblib keeps them for later calls. Long columns reach them through temporary
+        files, which are removed after the call. The result does not depend on them.
 
     Returns
     -------
