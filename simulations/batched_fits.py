@@ -1,6 +1,6 @@
 """One model on many data sets, fitted as a batch. A member in any doubt is left to a single fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from lundstats.engine.chunks import even_chunks
 from lundstats.engine.convergence import MaximumCheck, is_well_conditioned
 from lundstats.engine.likelihood import Likelihood
 from lundstats.engine.newton import Fit, Stop, invert, maximize, quadratic_form
+from lundstats.engine.penalised.firth import FirthLikelihood
 from lundstats.inference.limits import critical_value
 from lundstats.measures.likelihood import chi2_pvalue
 from simulations.fit_settings import FitSettings, family_of, roles_of
@@ -30,15 +31,17 @@ _BATCHED_TESTS = ("null", "po_score", "po_lr")
 
 
 def can_be_batched(settings: FitSettings) -> bool:
-    """Whether the settings ask only for what a batch gives. Other likelihoods have many peaks."""
+    """Whether the settings ask only for what a batch gives."""
+    tests = set(as_names(settings.model_tests))
+    if settings.penalty == "firth" and (settings.test == "score" or not tests <= {"null"}):
+        return False
     return (
         family_of(settings).concave
         and not settings.scale
-        and settings.penalty != "firth"
         and settings.cov_type == "nonrobust"
         and settings.limits == "wald"
         and all(role is None for role in vars(roles_of(settings)).values())
-        and all(name in _BATCHED_TESTS for name in as_names(settings.model_tests))
+        and tests.issubset(_BATCHED_TESTS)
     )
 
 
@@ -65,7 +68,8 @@ def fit_together(model: DataSetModel, x: Array, codes: Array) -> dict[int, Recor
         if not independent.all():
             members = members[independent]
             columns = _StandardColumns.of(x[members])
-        batch = _ModelBatch(model, columns, codes[members])
+        kind = _FirthBatch if model.settings.penalty == "firth" else _ModelBatch
+        batch = kind(model, columns, codes[members])
         for member, record in zip(members.tolist(), batch.records(), strict=True):
             if record is not None:
                 records[member] = record
@@ -124,15 +128,8 @@ class _Variant:
         check = MaximumCheck(likelihood.layout, likelihood.blocks, has_maximum=True)
         return maximize(likelihood, likelihood.null_start(), maxiter=_MOST_STEPS, check=check)
 
-    def is_certain(self, noncrossing: bool) -> Array:
-        """Whether each member is at a clear maximum, which any constraint would leave alone."""
-        fit = self.fit
-        certain = fit.stop == Stop.CONVERGED
-        certain[certain] = is_well_conditioned(fit.information[certain], _MOST_INFLATION)
-        return np.asarray(certain & ~self.crosses() if noncrossing else certain)
-
-    def crosses(self) -> Array:
-        return np.asarray(self.likelihood.smallest_gaps(self.fit.theta).min(axis=1) < 0)
+    def crosses(self, theta: Array) -> Array:
+        return np.asarray(self.likelihood.smallest_gaps(theta).min(axis=1) < 0)
 
     def coefficients(self, theta: Array, columns: int) -> Array:
         """The (..., equations, columns) matrix of all the standard columns, in their own order."""
@@ -171,15 +168,28 @@ class _ModelBatch:
         return self._variant(kept, self.structure.unequal)
 
     def _fitted(self, variant: _Variant) -> Fit:
-        self.certain &= variant.is_certain(self.settings.noncrossing)
-        return variant.fit
+        """The fit. It is certain at a clear maximum, which any constraint would leave alone."""
+        fit = variant.fit
+        self.certain &= fit.stop == Stop.CONVERGED
+        self._require_conditioning(fit.information)
+        if self.settings.noncrossing:
+            self.certain &= ~variant.crosses(fit.theta)
+        return fit
+
+    def _require_conditioning(self, information: Array) -> None:
+        self.certain &= is_well_conditioned(self._harmless(information), _MOST_INFLATION)
+
+    @cached_property
+    def _maximum(self) -> Fit:
+        """The model's own fit, with the information that its standard errors rest on."""
+        return self._fitted(self.whole)
 
     @np.errstate(all="ignore")
     def records(self) -> list[Record | None]:
         """Each member's record; None if it is in doubt."""
         fields = self._estimates() | self._model_tests()
         if self.whole.layout.can_cross:
-            fields["crossing"] = self.whole.crosses()
+            fields["crossing"] = self.whole.crosses(self._maximum.theta)
         flags = {"converged": True, "separated": False}
         columns = {name: values.tolist() for name, values in fields.items()}
         records: list[Record | None] = [None] * len(self.certain)
@@ -198,7 +208,7 @@ class _ModelBatch:
     def _estimates(self) -> dict[str, Array]:
         """The estimates with their standard errors and limits, and the tests of the terms."""
         estimands = self.estimands
-        fit = self._fitted(self.whole)
+        fit = self._maximum
         to_user = self._to_user()
         params = (to_user @ fit.theta[..., None])[..., 0]
         covariance = to_user @ invert(self._harmless(fit.information)) @ to_user.swapaxes(1, 2)
@@ -245,10 +255,33 @@ class _ModelBatch:
             coefficients = smaller.coefficients(restricted.theta, self.width)
             theta = larger.layout.pack(coefficients[..., larger.order])
             _, score, information = larger.likelihood(theta)
-            self.certain &= is_well_conditioned(self._harmless(information), _MOST_INFLATION)
+            self._require_conditioning(information)
             statistic = quadratic_form(score, self._harmless(information))
         return chi2_pvalue(statistic, larger.layout.size - smaller.layout.size)
 
     def _harmless(self, information: Array) -> Array:
         """The identity for members in doubt. A singular one would change how all are solved."""
         return np.where(self.certain[:, None, None], information, np.eye(information.shape[-1]))
+
+
+class _FirthBatch(_ModelBatch):
+    """The same under Firth's penalty. A member that may have a second peak is in doubt."""
+
+    def _penalised(self, basis: Array | None = None) -> Fit:
+        fit, finished = FirthLikelihood(self.whole.likelihood).fit_batch(basis)
+        self.certain &= finished
+        return fit
+
+    @cached_property
+    def _maximum(self) -> Fit:
+        fit = self._penalised()
+        information = self.whole.likelihood(fit.theta, expected=True).information
+        self._require_conditioning(information)
+        return replace(fit, information=information)
+
+    def _test(self, method: str, larger: _Variant, smaller: _Variant) -> Array:
+        """The likelihood-ratio test within the whole model, whose penalty both fits have."""
+        units = smaller.coefficients(np.eye(smaller.layout.size), self.width)
+        restricted = self._penalised(basis=larger.layout.pack(units[..., larger.order]))
+        statistic = np.maximum(2 * (self._maximum.loglike - restricted.loglike), 0)
+        return chi2_pvalue(statistic, larger.layout.size - smaller.layout.size)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtr
 
 from lundstats._types import Array
 from lundstats.data.columns import as_names
@@ -18,12 +19,13 @@ from lundstats.formulas.model_coding import ModelCoding
 from lundstats.inference.covariance import Covariance
 from lundstats.inference.fit_measures import null_loglike
 from lundstats.inference.goodness import goodness_of_fit
-from lundstats.inference.limits import confidence_limits, limit_diagnostics, wald_table
+from lundstats.inference.limits import confidence_limits, limit_diagnostics
 from lundstats.inference.parameters import column_mask
 from lundstats.inference.record import Estimator, FitRecord
 from lundstats.inference.slope_tests import equal_slopes_test, proportional_odds_test
 from lundstats.inference.structure import Structure, Training
 from lundstats.inference.term_tests import null_test, type3_table
+from lundstats.measures.likelihood import chi2_pvalue
 from lundstats.models.estimation import Route
 from lundstats.models.reading import read_model
 from simulations.estimands import Estimands, check_levels, declared_target
@@ -127,18 +129,17 @@ def _term_tests(
     """Each term's p-value and, under the Wald test, each parameter's."""
     fields = {}
     if settings.test == "wald":
-        fields |= estimands.fields(
-            "pvalue", _wald_pvalues(fit, settings.alpha)[estimands.positions]
-        )
+        fields |= estimands.fields("pvalue", _wald_pvalues(fit)[estimands.positions])
     table, diagnostics = type3_table(fit, settings.test, estimands.terms)
     fields |= estimands.test_fields(table["pvalue"].dropna().to_dict())
     return {name: float(value) for name, value in fields.items()}, diagnostics
 
 
-def _wald_pvalues(fit: FitRecord, alpha: float) -> Array:
+def _wald_pvalues(fit: FitRecord) -> Array:
     """The tests of `results.pvalues`, which do not depend on a scale's origin."""
     errors = np.sqrt(np.abs(np.diag(fit.on_user_scale(fit.test_covariance))))
-    return wald_table("estimate", fit.params, errors, alpha, fit.t_df)["pvalue"].to_numpy()
+    ratios = fit.params.to_numpy() / errors
+    return chi2_pvalue(ratios**2, 1) if fit.t_df is None else 2 * stdtr(fit.t_df, -np.abs(ratios))
 
 
 def _model_test(name: str, fit: FitRecord, groups: int) -> tuple[float, list[Diagnostic]]:

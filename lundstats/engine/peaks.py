@@ -195,14 +195,32 @@ def _uncertain_predictors(objective: Objective, theta: Array, covariance: Array)
             x = x * inverse_scale
             eta = eta * inverse_scale
         for contrast in _contrasts(layout):
-            # The contrast's coefficient of each column, as a function of theta.
-            by_column = np.tensordot(contrast, np.eye(layout.size)[layout.index], 1)
-            variances = np.sum(by_column @ covariance @ by_column.T @ x * x, axis=0)
-            uncertain = variances > _PREDICTOR_VARIANCE
+            by_column = _coefficient_gradients(layout, contrast)
+            uncertain = _variances(by_column, covariance, x) > _PREDICTOR_VARIANCE
             gradients = x[:, uncertain].T @ by_column
             thresholds = np.full(len(gradients), _PREDICTOR_VARIANCE)
             found.append(_Predictors(gradients, (contrast @ eta)[uncertain], thresholds))
     return _Predictors(*(np.concatenate(parts) for parts in zip(*found, strict=True)))
+
+
+def needs_no_search(layout: Layout, blocks: list[Block], covariance: Array) -> Array:
+    """Which members of a batch without scale effects have no uncertain predictor."""
+    certain = np.ones(len(covariance), bool)
+    for contrast in _contrasts(layout):
+        by_column = _coefficient_gradients(layout, contrast)
+        for block in blocks:
+            certain &= _variances(by_column, covariance, block.x).max(axis=1) <= _PREDICTOR_VARIANCE
+    return certain
+
+
+def _coefficient_gradients(layout: Layout, contrast: Array) -> Array:
+    """A contrast's coefficient of each column, as a function of theta."""
+    return np.tensordot(contrast, np.eye(layout.size)[layout.index], 1)
+
+
+def _variances(by_column: Array, covariance: Array, x: Array) -> Array:
+    """The variance of a contrast at each row of `x`."""
+    return np.sum(by_column @ covariance @ by_column.T @ x * x, axis=-2)
 
 
 def _uncertain_log_scales(layout: Layout, z: Array, theta: Array, covariance: Array) -> _Predictors:

@@ -129,6 +129,31 @@ def test_tests_of_the_whole_model(single_fits):
     assert len(single_fits) == len(expected) - 2
 
 
+@pytest.mark.filterwarnings("ignore::lundstats.errors.LundstatsWarning")
+@pytest.mark.parametrize(
+    ("settings", "model", "options"),
+    [
+        ({}, ls.CumulativeLogit, {}),
+        ({"unequal": ["arm"]}, ls.CumulativeLogit, {"unequal": ["arm"]}),
+        ({"model": "glogit"}, ls.GeneralizedLogit, {}),
+        ({"model": "continuation"}, ls.ContinuationLogit, {}),
+    ],
+)
+def test_firth_is_batched_unless_it_may_have_another_peak(settings, model, options, single_fits):
+    method = ModelFit("y ~ x + arm", penalty="firth", test="lr", model_tests=["null"], **settings)
+    data_sets = [draw(seed, n=300, levels=3) for seed in range(3)] + [draw(3, n=300, levels=2)]
+    data_sets[1].loc[0, "x"] = 40
+    records = finished(method, data_sets)
+    assert len(single_fits) == 1
+    assert records[2] == method(data_sets[2])
+    for data, record in zip(data_sets[1:], records[1:], strict=True):
+        results = public(model, "y ~ x + arm", data, {"penalty": "firth"}, **options)
+        assert_estimates(record, results)
+        assert record["pvalue_null"] == pytest.approx(results.llr_pvalue, rel=1e-7)
+        for term, pvalue in results.type3("lr")["pvalue"].items():
+            assert record[f"pvalue_{term}"] == pytest.approx(pvalue, rel=1e-7)
+
+
 def test_curves_that_cross_are_flagged_or_constrained():
     data_sets = [draw(seed, n=40) for seed in range(12)]
     free = finished(ModelFit("y ~ x + z", model="ppo"), data_sets)

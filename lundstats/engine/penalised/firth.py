@@ -23,7 +23,7 @@ from lundstats.engine.newton import (
     uphill,
     within,
 )
-from lundstats.engine.peaks import find_peaks
+from lundstats.engine.peaks import find_peaks, needs_no_search
 
 # The steps that are taken without the penalty's curvature, and then in each round with it.
 _STEPS_A_ROUND = 12
@@ -47,9 +47,17 @@ class _DecrementOnly:
         return np.zeros(len(members), bool)
 
 
+def _side_by_side(values: Array) -> Array:
+    """(batch, k, rows) as (k, batch * rows): the rows of all the members, as if of one model."""
+    return values.swapaxes(0, 1).reshape(values.shape[1], -1)
+
+
 @dataclass(frozen=True)
 class FirthLikelihood:
-    """The penalised likelihood of one model. Its information is the likelihood's."""
+    """The penalised likelihood of one model, or of a batch. Its information is the likelihood's.
+
+    Only `fit_batch` fits a batch.
+    """
 
     likelihood: Likelihood
 
@@ -64,8 +72,9 @@ class FirthLikelihood:
     def __call__(
         self, theta: Array, members: Array | None = None, *, expected: bool = False
     ) -> Derivatives:
-        loglike, score, information = self.likelihood(theta, expected=expected)
-        penalty, gradient = self.penalty(theta[0])
+        own = self if members is None else FirthLikelihood(self.likelihood.take(members))
+        loglike, score, information = own.likelihood(theta, expected=expected)
+        penalty, gradient = own.penalty(theta)
         return Derivatives(loglike + penalty, score + gradient, information)
 
     def heights(self, thetas: Array) -> Array:
@@ -82,15 +91,19 @@ class FirthLikelihood:
         return np.where(valid, log_determinant / 2, -np.inf)
 
     @np.errstate(all="ignore")
-    def penalty(self, theta: Array) -> tuple[float, Array]:
-        """log det(I) / 2 and its gradient; minus infinity where curves cross."""
-        information = self.likelihood(theta[None], expected=True).information[0]
-        penalty = self._half_log_determinants(theta[None], information[None])[0]
-        if penalty == -np.inf:
-            return penalty, np.zeros(len(theta))
+    def penalty(self, theta: Array) -> tuple[Array, Array]:
+        """log det(I) / 2 and its gradient at each theta; minus infinity where curves cross."""
+        information = self.likelihood(theta, expected=True).information
+        penalty = self._half_log_determinants(theta, information)
+        invalid = penalty == -np.inf
+        if invalid.all():
+            return penalty, np.zeros_like(theta)
+        information[invalid] = np.eye(self.layout.size)
         covariance = invert(information)
         parts = [self._block_gradient(block, theta, covariance) for block in self.blocks]
-        return penalty, by_parameter(self.layout, np.sum(parts, axis=0))
+        gradient = by_parameter(self.layout, np.sum(parts, axis=0))
+        gradient[invalid] = 0
+        return penalty, gradient
 
     def _block_gradient(self, block: Block, theta: Array, covariance: Array) -> Array:
         """One block's part of the penalty's derivatives in the coefficients.
@@ -100,29 +113,33 @@ class FirthLikelihood:
         """
         family = self.layout.family
         index = self.layout.index
-        x = block.x[0]
-        eta = block.predictors(theta[index][None])[0]
-        eta_covariance = np.array(
-            [np.sum((covariance[index][..., equation] @ x) * x, axis=1) for equation in index]
-        )
-        expected_counts = family.probabilities(eta) * block.counts[0].sum(axis=0)
+        x = block.x
+        by_member = block.predictors(theta[:, index])
+        eta = _side_by_side(by_member)
+        by_coefficient = covariance[:, index]
+        eta_covariance = [
+            _side_by_side(np.sum((by_coefficient[..., own] @ x[:, None]) * x[:, None], axis=2))
+            for own in index
+        ]
+        trials = block.counts.sum(axis=1, keepdims=True)
+        expected_counts = _side_by_side(family.probabilities(by_member) * trials)
         gradient = np.zeros_like(eta)
         for level, cases in enumerate(expected_counts):
             terms = family.level_terms(eta, level)
             u = terms.first[0]
-            v_u = np.einsum("kln,ln->kn", eta_covariance, u)
+            v_u = np.array([np.sum(row * u, axis=0) for row in eta_covariance])
             j_v_u = terms.curvature_times(v_u[None])[0]
             per_case = u * np.sum(u * v_u, axis=0) / 2 - j_v_u
             gradient += np.where(cases > 0, cases * per_case, 0)
-        return gradient @ x.T
+        gradient = gradient.reshape(len(eta), len(theta), -1).swapaxes(0, 1)
+        return np.ascontiguousarray(gradient) @ x.swapaxes(1, 2)
 
     def _penalty_hessian(self, theta: Array, information: Array) -> Array:
         """Central differences of the analytic gradient. They steer steps, and set no estimate."""
         steps = _DIFFERENCE_STEP / np.sqrt(np.maximum(np.diag(information), _LEAST_INFORMATION))
         differences = []
         for shift in np.diag(steps):
-            _, ahead = self.penalty(theta + shift)
-            _, behind = self.penalty(theta - shift)
+            _, (ahead, behind) = self.penalty(np.array([theta + shift, theta - shift]))
             differences.append(ahead - behind)
         hessian = np.array(differences) / (2 * steps[:, None])
         return (hessian + hessian.T) / 2
@@ -135,6 +152,19 @@ class FirthLikelihood:
         direction = newton_step if basis is None else within(basis)
         first = self.climb(self.likelihood.null_start(), direction, maxiter)
         return find_peaks(self, first, direction, maxiter)[0]
+
+    def fit_batch(self, basis: Array | None = None) -> tuple[Fit, Array]:
+        """The first steps of `fit` for every member, and the members that need nothing more."""
+        direction = uphill(newton_step if basis is None else within(basis))
+        start = self.likelihood.null_start()
+        fit = self._maximize(start, direction, _PLAIN_TOLERANCE, _STEPS_A_ROUND)
+        is_interior = self.likelihood.smallest_gaps(fit.theta).min(axis=1) > _LEAST_GAP
+        finished = (fit.stop == Stop.CONVERGED) & is_interior
+        if finished.any():
+            likelihood = self.likelihood.take(np.flatnonzero(finished))
+            covariance = invert(likelihood(fit.theta[finished], expected=True).information)
+            finished[finished] = needs_no_search(self.layout, likelihood.blocks, covariance)
+        return fit, finished
 
     def climb(self, start: Array, direction: Direction, maxiter: int) -> Fit:
         """Maximize from `start`. Where the penalty slows that down, its curvature is added."""
