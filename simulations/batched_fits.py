@@ -15,7 +15,7 @@ from lundstats.engine.newton import Fit, Stop, invert, maximize, quadratic_form
 from lundstats.engine.penalised.firth import FirthLikelihood
 from lundstats.inference.limits import critical_value
 from lundstats.measures.likelihood import chi2_pvalue
-from simulations.fit_settings import FitSettings, family_of, roles_of
+from simulations.fit_settings import FitSettings, alpha_of, family_of, roles_of
 from simulations.single_fit import DataSetModel
 from simulations.statistics import Record
 
@@ -53,7 +53,7 @@ def suits_batch(model: DataSetModel) -> bool:
         return False
     tests_slopes = any(name != "null" for name in as_names(model.settings.model_tests))
     has_slopes_to_test = structure.is_ordered and structure.slope_columns(unequal=False).any()
-    return bool(structure.labels) and (has_slopes_to_test or not tests_slopes)
+    return bool(structure.labels and (has_slopes_to_test or not tests_slopes))
 
 
 def fit_together(model: DataSetModel, x: Array, codes: Array) -> dict[int, Record]:
@@ -214,7 +214,7 @@ class _ModelBatch:
         covariance = to_user @ invert(self._harmless(fit.information)) @ to_user.swapaxes(1, 2)
         estimates = params[:, estimands.positions]
         errors = np.sqrt(covariance[:, estimands.positions, estimands.positions])
-        half_width = critical_value(self.settings.alpha) * errors
+        half_width = critical_value(alpha_of(self.settings)) * errors
         fields = {
             **estimands.fields("estimate", estimates),
             **estimands.fields("se", errors),

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from lundstats._types import Array, Names
-from lundstats.coding.coders import category_levels
+from lundstats.coding.coders import SomeColumns, category_levels
 from lundstats.data.columns import as_names
 from lundstats.data.target import Target, TargetOptions
 from lundstats.engine.families import Adjacent, Family
@@ -142,7 +142,9 @@ def _check_scale(structure: Structure, recoded: set[str]) -> None:
     scale = structure.coding.scale
     if scale is None:
         return
-    is_recoded = not recoded.isdisjoint(getattr(scale, "whole", scale).factors)
+    whole = scale.whole if isinstance(scale, SomeColumns) else scale
+    assert isinstance(whole, FormulaCoder)
+    is_recoded = not recoded.isdisjoint(whole.factors)
     if is_recoded or not structure.kept[structure.location_count :].all():
         raise InputError(
             "A scale effect lacks its reference level or cannot be estimated, which changes the "

@@ -10,6 +10,7 @@ from lundstats.engine.families import Family
 from lundstats.engine.specification import Specification
 from lundstats.errors import InputError, check_choice, check_count, check_probability
 
+_USUAL_ALPHA = 0.05
 MODEL_TESTS = (
     "null",
     *("po_score", "po_lr", "po_wald", "po_brant"),
@@ -32,7 +33,7 @@ class FitSettings:
     penalty: str | None = None
     cov_type: str = "nonrobust"
     limits: str = "wald"
-    alpha: float = 0.05
+    alpha: float | None = None
     test: str = "wald"
     model_tests: Sequence[str] = ()
     groups: int = 10
@@ -55,7 +56,7 @@ class FitSettings:
         check_choice("limits", self.limits, ("wald", "profile"))
         check_choice("test", self.test, ("wald", "lr", "score"))
         check_choice("descending", self.descending, (None, True, False))
-        check_probability("alpha", self.alpha)
+        check_probability("alpha", alpha_of(self))
         check_count("groups", self.groups, 3)
         for name in as_names(self.model_tests):
             check_choice("model_tests", name, MODEL_TESTS)
@@ -82,6 +83,10 @@ def family_of(settings: FitSettings) -> Family:
 def unequal_terms(settings: FitSettings) -> Sequence[str] | bool:
     """The terms with a slope for each equation; True for all of them."""
     return _specification(settings).unequal if settings.unequal is None else settings.unequal
+
+
+def alpha_of(settings: FitSettings) -> float:
+    return _USUAL_ALPHA if settings.alpha is None else settings.alpha
 
 
 def roles_of(settings: FitSettings) -> Roles:

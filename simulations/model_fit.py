@@ -53,8 +53,8 @@ class ModelFit(FitSettings, Batched):
         Model-based standard errors, or a sandwich.
     limits : {"wald", "profile"}, default "wald"
         The kind of confidence limits.
-    alpha : float, default 0.05
-        One minus the limits' nominal coverage.
+    alpha : float, optional
+        One minus the limits' nominal coverage; by default 0.05.
     test : {"wald", "lr", "score"}, default "wald"
         The test of each term, as in ``results.type3``. A term's only parameter shares its p-value.
         Under ``"wald"`` every parameter has one.
@@ -164,7 +164,7 @@ class ModelFit(FitSettings, Batched):
 def _fit_those_like(model: DataSetModel, data: Any, untried: dict[int, Any]) -> dict[int, Record]:
     """Take out of `untried` the data sets with the same `model` as `data`, and fit them together.
 
-    Whether a data set is fitted this way depends on it alone, and so do its numbers.
+    Whether a data set is fitted this way depends on it alone, and not on the others.
     """
     structure = model.structure
     alike = [key for key, other in untried.items() if have_same_types(structure, data, other)]

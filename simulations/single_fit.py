@@ -29,7 +29,7 @@ from lundstats.measures.likelihood import chi2_pvalue
 from lundstats.models.estimation import Route
 from lundstats.models.reading import read_model
 from simulations.estimands import Estimands, check_levels, declared_target
-from simulations.fit_settings import FitSettings, family_of, roles_of, unequal_terms
+from simulations.fit_settings import FitSettings, alpha_of, family_of, roles_of, unequal_terms
 from simulations.processes import Columns
 from simulations.statistics import Record
 
@@ -112,7 +112,7 @@ def _estimates(
     positions = estimands.positions
     contrasts = np.eye(len(fit.theta))[positions]
     names = list(estimands.parameters)
-    limits = confidence_limits(fit, contrasts, names, settings.alpha, settings.limits)
+    limits = confidence_limits(fit, contrasts, names, alpha_of(settings), settings.limits)
     fields = {
         **estimands.fields("estimate", fit.params.to_numpy()[positions]),
         **estimands.fields("se", fit.standard_errors.to_numpy()[positions]),
@@ -127,7 +127,7 @@ def _term_tests(
     settings: FitSettings, estimands: Estimands, fit: FitRecord
 ) -> tuple[Record, list[Diagnostic]]:
     """Each term's p-value and, under the Wald test, each parameter's."""
-    fields = {}
+    fields: dict[str, Any] = {}
     if settings.test == "wald":
         fields |= estimands.fields("pvalue", _wald_pvalues(fit)[estimands.positions])
     table, diagnostics = type3_table(fit, settings.test, estimands.terms)

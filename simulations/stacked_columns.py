@@ -89,10 +89,10 @@ def stack_columns(structure: Structure, data_sets: Sequence[Any]) -> StackedColu
     with np.errstate(all="ignore"):
         x = coder.combine(values, len(frame)).reshape(-1, *shape).swapaxes(0, 1)
     usable &= np.isfinite(x).all(axis=(1, 2))
-    for name, levels in structure.coding.variables.items():
+    for variable, levels in structure.coding.variables.items():
         if levels is None:
             # A term may hide an infinite value, which a fit refuses.
-            usable &= np.isfinite(floats(frame[name])).reshape(shape).all(axis=1)
+            usable &= np.isfinite(floats(frame[variable])).reshape(shape).all(axis=1)
     return StackedColumns(x, codes, usable)
 
 

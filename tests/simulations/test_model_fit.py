@@ -218,6 +218,12 @@ def test_a_factor_without_a_level_keeps_only_what_means_the_same(terms, absent, 
     assert ("pvalue_x" in record) == ("x" in names)
 
 
+def test_a_scale_effect_without_its_reference_level_fails():
+    data = draw(8).query("g != 'a'")
+    with pytest.raises(InputError, match="unit of every parameter"):
+        ModelFit("y ~ x", scale=["g"])(data)
+
+
 def test_a_target_without_a_level():
     whole = draw(9, levels=3)
     data = whole[whole["y"] != 2]
