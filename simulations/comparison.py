@@ -28,6 +28,9 @@ class MethodComparison:
         statuses: Collection[str],
     ) -> None:
         self.confidence = float(record.get("confidence", 0.95))
+        self.statuses = statuses
+        # A study of one statistic does not print a column of methods.
+        self.method_column = ["method"] if record.get("methods") else []
         taken = {name: f"{name}_setting" for name in labels if name in _OWN_COLUMNS}
         self._labels = labels.rename(columns=taken)
         self.axes = list(self._labels)
@@ -42,7 +45,6 @@ class MethodComparison:
                     truth = float(truths.get(name, np.nan))
                     found = read_estimates(rows, name, truth, self.confidence, statuses)
                     self.estimates[cell, method, name] = found
-        self._statuses = statuses
 
     def _table(self, cells: Sequence[int], rows: list[Any], columns: list[str]) -> pd.DataFrame:
         labels = self._labels.iloc[list(cells)].reset_index(drop=True)
@@ -59,7 +61,7 @@ class MethodComparison:
         for (cell, method, name), found in self.estimates.items():
             counts = dict(zip(STATUSES, self._counts[cell, method], strict=True))
             complete = int(found.complete.sum())
-            missing = sum(counts[status] for status in self._statuses) - complete
+            missing = sum(counts[status] for status in self.statuses) - complete
             troubles = [counts[status] for status in STATUSES[1:]]
             measures = performance_of(found)
             rows.append([method, name, found.truth, *measures, complete, missing, *troubles])

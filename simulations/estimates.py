@@ -1,7 +1,7 @@
 """What one method said about one estimand, over the replications of a cell."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -27,8 +27,8 @@ class Estimates:
 
     def only(self, kept: Array) -> "Estimates":
         """The same, with the other replications left out."""
-        values = {name: getattr(self, name) for name in (*_OF_AN_ESTIMATE, "rejected")}
-        return replace(self, **{name: np.where(kept, x, np.nan) for name, x in values.items()})
+        numbers = (self.estimate, self.se, self.lower, self.upper, self.rejected)
+        return Estimates(self.truth, *(np.where(kept, x, np.nan) for x in numbers))
 
     @property
     def error(self) -> Array:
@@ -46,7 +46,7 @@ class Estimates:
         """Which replications have every number that any replication has."""
         missing = np.isnan([self.estimate, self.se, self.lower, self.upper, self.rejected])
         is_given = ~missing.all(axis=1)
-        return ~missing[is_given].any(axis=0) & is_given.any()
+        return np.logical_and(~missing[is_given].any(axis=0), is_given.any())
 
 
 def estimand_names(quantities: Iterable[str], with_tests: bool = True) -> list[str]:

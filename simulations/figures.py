@@ -93,7 +93,7 @@ def measure_over_axis(
     columns = len(groups) if len(groups) <= _PANELS_IN_A_ROW else _columns_for(rows, len(groups))
     figure, panels = _panels(math.ceil(len(groups) / columns), columns, sharey=True)
     ideal = {"bias": 0.0, "coverage": confidence, "rejection": 1 - confidence}.get(measure)
-    handles = {}
+    handles: dict[str, Any] = {}
     for ax, part in zip(panels, groups, strict=False):
         if ideal is not None:
             ax.axhline(ideal, color=GREY, lw=0.8, ls="--", zorder=1)

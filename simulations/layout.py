@@ -1,7 +1,7 @@
 """Choose rows of a performance table, and lay them out for a paper."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -79,12 +79,13 @@ def methods_as_columns(
     performance: pd.DataFrame, axes: Sequence[str], measures: Sequence[str], decimals: int | None
 ) -> pd.DataFrame:
     """A row for each measure, estimand and cell, and a column of text for each method."""
-    methods = list(performance["method"].unique())
+    measured = {measure: rows_with(performance, measure) for measure in measures}
+    with_values = {method for rows in measured.values() for method in rows["method"]}
+    methods = [method for method in performance["method"].unique() if method in with_values]
     keys = ["measure", "estimand", *axes]
     blocks = []
-    for measure in measures:
-        rows = rows_with(performance, measure)
-        rows = rows.assign(measure=MEASURES[measure].title)
+    for measure, found in measured.items():
+        rows = found.assign(measure=MEASURES[measure].title)
         for _, of_estimand in rows.groupby("estimand", sort=False):
             places = decimals_for(of_estimand[f"{measure}_mcse"]) if decimals is None else decimals
             for _, of_cell in of_estimand.groupby("cell"):
@@ -100,31 +101,3 @@ def without_repeats(table: pd.DataFrame) -> pd.DataFrame:
     labels = table.index.to_frame(index=False)
     repeats = labels.eq(labels.shift()).cummin(axis=1)
     return pd.concat([labels.mask(repeats, ""), table.reset_index(drop=True)], axis=1)
-
-
-def overview(performance: pd.DataFrame, axes: Sequence[str]) -> tuple[pd.DataFrame, str]:
-    """Every measure that the study has, as text, and a line with the largest Monte Carlo errors."""
-    order = performance.groupby("estimand", sort=False).ngroup().argsort(kind="stable")
-    rows = performance.iloc[order]
-    shown = rows[["estimand", *axes, "method"]].copy()
-    if rows["truth"].notna().any():
-        shown["truth"] = _column(map(_short, rows["truth"]), rows)
-    largest = []
-    for measure in MEASURES:
-        if rows[measure].isna().all():
-            continue
-        errors = rows[f"{measure}_mcse"]
-        decimals = decimals_for(errors)
-        shown[measure] = _column((fixed(value, decimals) for value in rows[measure]), rows)
-        if errors.notna().any():
-            largest.append(f"{measure} {fixed(errors.max(), decimals)}")
-    caption = f"Largest Monte Carlo errors: {', '.join(largest)}." if largest else ""
-    return shown, caption
-
-
-def _short(value: float) -> NumberText:
-    return NumberText("" if math.isnan(value) else f"{value:z.4g}")
-
-
-def _column(texts: Iterable[NumberText], rows: pd.DataFrame) -> pd.Series:
-    return pd.Series(list(texts), rows.index, dtype=object)

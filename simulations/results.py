@@ -19,6 +19,7 @@ from simulations.batches import Batch, BatchRows
 from simulations.comparison import STATUSES, MethodComparison
 from simulations.estimates import estimand_names
 from simulations.intervals import mean_interval, share_interval, tail_df_interval
+from simulations.printing import printed_performance, printed_troubles
 from simulations.stacking import stacked
 
 if TYPE_CHECKING:
@@ -427,7 +428,9 @@ class StudyResults(Printable):
 
     def _parts(self) -> list[str | pd.DataFrame]:
         if self.main_table == "performance":
-            return [self.describe(), *self._printed_performance(), *self._printed_troubles()]
+            forms = [self.forms] if len(self.forms) else []
+            troubles = printed_troubles(self._comparison, self.replications)
+            return [self.describe(), *printed_performance(self._comparison), *forms, *troubles]
         tables = [getattr(self, self.main_table)]
         if self.main_table == "rates":
             rates = self.rates
@@ -436,41 +439,3 @@ class StudyResults(Printable):
             tables = [rates, self.effective_df, self.forms]
         tables.append(self.failures.head(_PRINTED_FAILURES))
         return [self.describe(), *(table for table in tables if len(table))]
-
-    def _printed_performance(self) -> list[str | pd.DataFrame]:
-        performance = self.performance
-        table, errors = layout.overview(performance, self._comparison.axes)
-        if not self._method_column:
-            table = table.drop(columns="method")
-        lines = [errors]
-        if "rejection" in table:
-            lines.append(f"Rejection is at the {100 * (1 - self._comparison.confidence):g}% level.")
-        estimated = performance[performance[["empirical_se", "length"]].notna().any(axis=1)]
-        unknown = estimated["estimand"][estimated["truth"].isna()].unique()
-        if len(unknown):
-            lines.append(f"Bias and coverage need a truth, which {listing(unknown)} lack(s).")
-        incomplete = performance["estimand"][performance["missing"] > 0].unique()
-        if len(incomplete):
-            lines.append(
-                f"Some replications have no numbers for {listing(incomplete)}. The column "
-                "'missing' of the performance table counts them."
-            )
-        parts: list[str | pd.DataFrame] = [table, "\n".join(filter(None, lines))]
-        return [*parts, self.forms] if len(self.forms) else parts
-
-    def _printed_troubles(self) -> list[str | pd.DataFrame]:
-        """The methods and cells that lost replications, and each method's commonest error."""
-        outcomes = self.outcomes.drop(columns="cell")
-        troubled = outcomes[outcomes[list(STATUSES[1:])].any(axis=1)]
-        if troubled.empty:
-            return []
-        if not self._method_column:
-            troubled = troubled.drop(columns="method")
-        heading = f"The measures are of the replications that are {' or '.join(self._measured)}:"
-        failed = self.replications[self.replications["status"] == "failed"]
-        causes = [
-            f"{': '.join(['Commonest failure', *method])}: {rows['note'].mode().iloc[0]}"
-            for method, rows in self._by_method(failed)
-            if len(rows)
-        ]
-        return [heading, troubled, "\n".join(causes)]

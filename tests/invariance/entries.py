@@ -453,6 +453,7 @@ ENTRIES = {
 
 RESULT = "It holds what another entry returned, and is checked there."
 EXEMPT = {
+    **dict.fromkeys(["power", "sample_size"], "It takes a trial's figures, not data."),
     **dict.fromkeys(
         [
             *("Binning", "BinningPath", "ChiSquareTest", "FSPResults", "FractionalPolynomials"),
