@@ -8,7 +8,16 @@ import click
 
 import simulations
 from lundstats.cli.options import choice_option
-from lundstats.cli.output import echo, emit, format_option, note
+from lundstats.cli.output import (
+    NEW_FILE,
+    check_outputs,
+    echo,
+    emit,
+    format_option,
+    note,
+    picture_format,
+    save_figure,
+)
 from lundstats.errors import InputError, check_choice
 
 if TYPE_CHECKING:
@@ -64,6 +73,13 @@ def _read_mcse(context: click.Context, option: click.Parameter, text: str | None
     help="Print a table of this measure, with the methods as columns: bias, empirical_se, "
     "model_se, rmse, coverage, length or rejection. It may be a list.",
 )
+@click.option(
+    "--plot",
+    type=NEW_FILE,
+    help="Also draw one --measure, by default the bias, over the grid: as PNG, PDF or SVG.",
+)
+@click.option("--zip-plot", type=NEW_FILE, help="Also draw every interval, in a zip plot.")
+@click.option("--estimand", metavar="NAME", help="The one estimand for --measure and the plots.")
 @format_option
 def simulate(
     study: str | None,
@@ -76,6 +92,9 @@ def simulate(
     out: Path | None,
     table: str | None,
     measure: str | None,
+    plot: Path | None,
+    zip_plot: Path | None,
+    estimand: str | None,
     form: str,
 ) -> None:
     """Run a simulation study: a name, or a .toml file.
@@ -90,6 +109,8 @@ def simulate(
     if table and measure is not None:
         raise click.UsageError("Give --table or --measure, but not both.")
     measures = _measures(measure)
+    _check_outputs(measures, plot, zip_plot, estimand)
+    where = None if estimand is None else {"estimand": estimand}
     plan = _planned(study, replications, mcse, max_replications, seed)
     if table == "summary" and plan.summary is None:
         raise InputError(f"{plan.name} has no summary table. Try --table rates.")
@@ -102,13 +123,30 @@ def simulate(
     if table or measures or form != "text":
         note(results.describe())
     if measures and form == "latex":
-        echo(results.to_latex(measures))
+        echo(results.to_latex(measures, where=where))
     elif measures:
-        emit(results.table(measures), form)
+        emit(results.table(measures, where=where), form)
     else:
         emit(getattr(results, table or results.main_table), form, None if table else results)
     if out:
         note(f"Wrote {out}.")
+    if plot:
+        save_figure(plot, results.plot(measures[0] if measures else "bias", where=where))
+    if zip_plot:
+        save_figure(zip_plot, results.plot_zip(where=where))
+
+
+def _check_outputs(
+    measures: list[str], plot: Path | None, zip_plot: Path | None, estimand: str | None
+) -> None:
+    """Refuse before the run what could not be written after it."""
+    if plot and len(measures) > 1:
+        raise click.UsageError("--plot draws one measure. Give only one in --measure.")
+    if estimand is not None and not (measures or plot or zip_plot):
+        raise click.UsageError("--estimand is for --measure, --plot or --zip-plot. Add one.")
+    for path in filter(None, (plot, zip_plot)):
+        check_outputs("", path)
+        picture_format(path)
 
 
 def _named_studies() -> "pd.DataFrame":

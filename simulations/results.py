@@ -95,7 +95,9 @@ class StudyResults(Printable):
                     cells.append(cell)
                     table.append((*method, *row))
         labels = self._labels.iloc[cells].reset_index(drop=True)
-        return labels.join(pd.DataFrame(table, columns=[*self._method_column, *columns]))
+        found = pd.DataFrame(table, columns=[*self._method_column, *columns])
+        taken = {name: f"{name}_setting" for name in labels if name in found}
+        return labels.rename(columns=taken).join(found)
 
     def _by_method(self, rows: pd.DataFrame) -> list[tuple[list[str], pd.DataFrame]]:
         """Each method's rows, after its label: a list, which is empty for an only statistic."""

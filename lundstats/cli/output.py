@@ -12,6 +12,7 @@ from lundstats.errors import DataWarning, InputError, warn
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 # Each plot takes a row of one figure, whose size is in inches.
 _MOST_PLOTS = 40
@@ -100,20 +101,32 @@ def save_plots(path: Path | None, plots: list[Callable[..., Any]]) -> None:
     """Draw each plot on its own row of one figure."""
     if path is None:
         return
-    from lundstats._storage import write_atomic
     from lundstats.plots.canvas import new_figure
-    from lundstats.plots.fonts import without_glyph_warnings
 
-    kind = path.suffix.lower().lstrip(".")
-    if kind not in ("png", "pdf", "svg") or not 0 < len(plots) <= _MOST_PLOTS:
-        raise InputError(
-            f"--plot needs a .png, .pdf or .svg file, and 1 to {_MOST_PLOTS} results to draw."
-        )
+    if not 0 < len(plots) <= _MOST_PLOTS:
+        raise InputError(f"--plot needs 1 to {_MOST_PLOTS} results to draw.")
+    picture_format(path)
     figure = new_figure(_PLOT_WIDTH, _PLOT_HEIGHT * len(plots))
     for plot, ax in zip(plots, figure.subplots(len(plots), squeeze=False).flat, strict=True):
         plot(ax=ax)
+    save_figure(path, figure)
+
+
+def picture_format(path: Path) -> str:
+    """The kind of picture that a file's name asks for."""
+    kind = path.suffix.lower().lstrip(".")
+    if kind not in ("png", "pdf", "svg"):
+        raise InputError(f"A plot needs a .png, .pdf or .svg file, and {path} is none of them.")
+    return kind
+
+
+def save_figure(path: Path, figure: "Figure") -> None:
+    """Write a picture, whole or not at all."""
+    from lundstats._storage import write_atomic
+    from lundstats.plots.fonts import without_glyph_warnings
+
     buffer = BytesIO()
     with without_glyph_warnings():
-        figure.savefig(buffer, format=kind, dpi=120)
+        figure.savefig(buffer, format=picture_format(path), dpi=120)
     write_atomic(path, buffer.getvalue())
     note(f"Wrote {path}.")

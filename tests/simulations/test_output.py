@@ -1,5 +1,7 @@
 """A study's performance as a user meets it: the tables, the printed summary and the plots."""
 
+from pathlib import Path
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ from simulations import Study, run
 Z = stats.norm.ppf(0.975)
 
 
-def normal_sample(rng, n=10, centre=1.0, truth=None, method=None):
+def normal_sample(rng, n=10, centre=1.0, truth=None, method=None, sd=None):
     return rng.normal(centre, 1, n)
 
 
@@ -132,7 +134,8 @@ def test_one_limit_is_a_one_sided_interval():
 
 
 def test_an_axis_may_share_a_name_with_a_column():
-    found = lone(mean, truth={"mu": 1}, grid={"truth": ["a", "b"], "method": [1]})
+    found = lone(mean, truth={"mu": 1}, grid={"truth": ["a", "b"], "method": [1], "sd": [3]})
+    assert found.means["sd_setting"].eq(3).all()
     assert found.performance["truth_setting"].tolist() == ["a", "b"]
     assert found.performance["truth"].tolist() == [1, 1]
 
@@ -197,3 +200,20 @@ def test_a_zip_plot_puts_the_misses_on_top(results):
         assert len(covers) / (len(covers) + len(misses)) == pytest.approx(share)
         assert all(a[0] <= 1 <= b[0] and a[1] < 100 * share for a, b in covers)
         assert all((a[0] > 1 or b[0] < 1) and a[1] > 100 * share for a, b in misses)
+
+
+STUDY = """
+replications = 20
+process = { n = 80, odds_ratio = 2 }
+methods.po.formula = "y ~ arm + x"
+grid.levels = [3, 4]
+"""
+
+
+def test_the_command_draws_and_tabulates_one_estimand(cli):
+    Path("s.toml").write_text(STUDY)
+    flags = "--measure coverage --estimand arm --plot a.svg --zip-plot b.png"
+    table = cli(f"simulate s.toml --jobs 1 {flags}").stdout.splitlines()
+    assert [line.split()[:3] for line in table[1:]] == [["Coverage", "arm", n] for n in "34"]
+    assert "Coverage" in Path("a.svg").read_text()
+    assert Path("b.png").read_bytes().startswith(b"\x89PNG")

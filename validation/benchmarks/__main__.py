@@ -16,13 +16,29 @@ from validation.benchmarks.in_r import PeerMissingError
 from validation.benchmarks.timing import DisagreementError, Table, race
 
 try:
-    from validation.benchmarks import fits, reading, searches, selection, steps
+    from validation.benchmarks import (
+        fits,
+        reading,
+        replications,
+        resampling,
+        searches,
+        selection,
+        small_fits,
+        steps,
+        workers,
+    )
     from validation.benchmarks.scale import scale
 except ModuleNotFoundError as error:
     sys.exit(f"The benchmarks need {error.name}. Install lundstats' extra 'bench'.")
 
 _Case = Callable[[int, int], Table]
 _RACES: dict[str, _Case] = {
+    "formula-po": small_fits.beside_clm,
+    "formula-glogit": small_fits.beside_mnlogit,
+    "model-fit": replications.beside_clm,
+    "bootstrap": resampling.bootstrap,
+    "validate": resampling.validate,
+    "workers": workers.two_workers,
     "r-fits": fits.beside_r,
     "ordered-model": fits.beside_ordered_model,
     "noncrossing": fits.noncrossing,
