@@ -35,7 +35,7 @@ _Case = Callable[[int, int], Table]
 _RACES: dict[str, _Case] = {
     "formula-po": small_fits.beside_clm,
     "formula-glogit": small_fits.beside_mnlogit,
-    "model-fit": replications.beside_clm,
+    "model-fit": replications.model_fit,
     "bootstrap": resampling.bootstrap,
     "validate": resampling.validate,
     "workers": workers.two_workers,
