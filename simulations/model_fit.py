@@ -54,7 +54,7 @@ class ModelFit(FitSettings, Batched):
     limits : {"wald", "profile"}, default "wald"
         The kind of confidence limits.
     alpha : float, optional
-        One minus the limits' nominal coverage; by default 0.05.
+        One minus the limits' nominal coverage. By default one minus the study's ``confidence``.
     test : {"wald", "lr", "score"}, default "wald"
         The test of each term, as in ``results.type3``. A term's only parameter shares its p-value.
         Under ``"wald"`` every parameter has one.

@@ -12,7 +12,7 @@ import lundstats
 from simulations.batches import Batch, BatchRows
 from simulations.identity import describe, digest_of_settings
 from simulations.settings import UNNAMED, truth_of
-from simulations.study import Cell, Study, has_named_methods, methods_of
+from simulations.study import Cell, Study, has_named_methods, methods_of, statistic_of
 
 StudyRecord = dict[str, Any]
 # The settings that decide the replications.
@@ -23,7 +23,8 @@ _REPORTING = ("name", "description", "alphas", "steps", "df", "confidence")
 
 def design_of(study: Study, from_source: bool = True) -> dict[str, Any]:
     """The settings that decide the replications, as JSON."""
-    return {name: describe(getattr(study, name), from_source) for name in _DESIGN}
+    design = {name: getattr(study, name) for name in _DESIGN} | {"statistic": statistic_of(study)}
+    return {name: describe(part, from_source) for name, part in design.items()}
 
 
 def record_of(study: Study, cells: list[Cell]) -> StudyRecord:

@@ -110,7 +110,7 @@ class Study:
     df : tuple of int, optional
         The d.f. to try; by default those within 2 of the nominal one.
     confidence : float, default 0.95
-        The level of the intervals that are made from ``se_NAME``.
+        The level of a `ModelFit`'s intervals, and of those that are made from ``se_NAME``.
     batch_size : int, default 100
         The replications that are run, and saved, together.
     description : str, optional
@@ -216,18 +216,31 @@ def is_keyed(study: Study) -> bool:
     return study.stream == "keyed" or has_named_methods(study)
 
 
+def statistic_of(study: Study) -> Any:
+    """The study's statistic, where each `ModelFit` without an alpha has the study's confidence."""
+
+    def following(method: Any) -> Any:
+        if not isinstance(method, ModelFit) or method.alpha is not None:
+            return method
+        is_usual = study.confidence == Study.confidence
+        return method if is_usual else replace(method, alpha=round(1 - study.confidence, 12))
+
+    if isinstance(study.statistic, Mapping):
+        return {name: following(method) for name, method in study.statistic.items()}
+    return following(study.statistic)
+
+
 def methods_of(study: Study) -> dict[str, Statistic]:
     """The methods by name. A lone statistic is `UNNAMED`."""
-    if not isinstance(study.statistic, Mapping):
-        return {UNNAMED: _as_method("The statistic", study.statistic)}
-    if not study.statistic:
+    statistic = statistic_of(study)
+    if not isinstance(statistic, Mapping):
+        return {UNNAMED: _as_method("The statistic", statistic)}
+    if not statistic:
         raise InputError("The dictionary of methods is empty. Name one, as in {'po': ...}.")
-    for name in study.statistic:
+    for name in statistic:
         if not isinstance(name, str) or name in (UNNAMED, *EVERY_METHOD):
             raise InputError(f"A method cannot be named {name!r}. Give it a name such as 'po'.")
-    return {
-        name: _as_method(f"The method {name!r}", method) for name, method in study.statistic.items()
-    }
+    return {name: _as_method(f"The method {name!r}", method) for name, method in statistic.items()}
 
 
 def _as_method(what: str, method: Any) -> Statistic:

@@ -14,6 +14,7 @@ from lundstats._types import Array
 from lundstats.checking.cross_validation import CrossValidation
 from lundstats.checking.optimism import OptimismBootstrap
 from lundstats.checking.refitting import Refit, RepeatableMethod
+from lundstats.data.memory import reuse_freed_memory
 from lundstats.engine.chunks import even_chunks
 from lundstats.errors import ConvergenceWarning, DataWarning, Diagnostic, InputError
 
@@ -69,6 +70,7 @@ def repeat_method(
 
 def _try_batch(method: RepeatableMethod, scheme: Scheme, weights: Array) -> list[tuple[Refit, Any]]:
     """Each resample's fit and the scheme's assessment of it, which is None if it failed."""
+    reuse_freed_memory()
     try:
         refits, forecasts = method.refit(weights)
     except (InputError, np.linalg.LinAlgError) as error:

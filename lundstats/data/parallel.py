@@ -21,6 +21,7 @@ _TASKS_PER_WORKER = 2
 
 
 def _each(work: Callable[[Sample, Hashable], Result], sample: Sample) -> list[Result]:
+    reuse_freed_memory()
     return [work(sample, name) for name in sample.predictors]
 
 
@@ -58,5 +59,4 @@ def _on_workers(
 
 
 def _each_in_parcel(parcel: bytes) -> list[Any]:
-    reuse_freed_memory()
     return _each(*pickle.loads(parcel))

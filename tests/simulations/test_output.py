@@ -1,5 +1,6 @@
 """A study's performance as a user meets it: the tables, the printed summary and the plots."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -9,7 +10,7 @@ import pytest
 from scipy import stats
 
 import lundstats as ls
-from simulations import Study, run
+from simulations import LogitProcess, ModelFit, Study, run
 
 Z = stats.norm.ppf(0.975)
 
@@ -217,3 +218,13 @@ def test_the_command_draws_and_tabulates_one_estimand(cli):
     assert [line.split()[:3] for line in table[1:]] == [["Coverage", "arm", n] for n in "34"]
     assert "Coverage" in Path("a.svg").read_text()
     assert Path("b.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_model_fit_follows_the_studys_confidence(tmp_path):
+    process = LogitProcess(n=80, odds_ratio=2)
+    study = Study("level", process, {"po": ModelFit("y ~ arm")}, replications=5, confidence=0.8)
+    rows = run(study, out=tmp_path).replications
+    half_widths = rows["upper_arm"] - rows["estimate_arm"]
+    assert half_widths.tolist() == pytest.approx(stats.norm.ppf(0.9) * rows["se_arm"])
+    with pytest.raises(ls.InputError, match="a different study"):
+        run(replace(study, confidence=0.95), out=tmp_path)
