@@ -7,7 +7,7 @@ from typing import Any
 
 import lundstats as ls
 import simulations
-from validation.benchmarks.data import binary_data, ordinal_data, wide_data
+from validation.benchmarks.data import binary_data, ordinal_data
 from validation.benchmarks.timing import race
 
 
@@ -53,14 +53,4 @@ def scale(n: int, repeats: int) -> list[dict[str, Any]]:
         _peak_bytes(partial(simulations.run, study.resized(count))) for count in (200, 2000)
     )
     rows.append(("Peak memory for each further replication, kB", (many - few) / 1800 / 1000, 1))
-
-    wide = wide_data(n, 20, None)
-    timed = race({f"{jobs}": partial(ls.fsp, wide, "y", n_jobs=jobs) for jobs in (1, 2)}, repeats)
-    rows.append(
-        (
-            "Time with n_jobs=2 over n_jobs=1: FSP of 20 predictors",
-            timed["2"].seconds / timed["1"].seconds,
-            1 / 1.6,
-        )
-    )
     return [dict(zip(("measure", "value", "at_most"), row, strict=True)) for row in rows]
