@@ -28,6 +28,9 @@ def printed_performance(comparison: MethodComparison) -> Parts:
             continue
         errors = rows[f"{measure}_mcse"]
         decimals = decimals_for(errors)
+        if measure in ("model_se", "length") and "empirical_se" in table:
+            # These are known more precisely, but are read beside the empirical standard error.
+            decimals = decimals_for(rows["empirical_se_mcse"])
         table[measure] = _column((fixed(value, decimals) for value in rows[measure]), rows)
         if errors.notna().any():
             largest.append(f"{measure} {fixed(errors.max(), decimals)}")
