@@ -60,9 +60,10 @@ class LogitModel(GenericLikelihoodModel):
         coding: ModelCoding,
         exceptions: Names | bool,
         lonely_cluster: str,
+        thresholds: str = "flexible",
     ) -> None:
         refuse_step_results(exceptions)
-        set_up(self, family, data, coding, exceptions, lonely_cluster)
+        set_up(self, family, data, coding, exceptions, lonely_cluster, thresholds)
         warn_of(self.diagnostics)
 
     def initialize(self) -> None:

@@ -71,6 +71,9 @@ class CumulativeLogit(LogitModel):
         ("adjust"), the other strata's average, or nothing ("certainty"). The default refuses it.
     missing : {"drop", "raise"}, default "drop"
         Whether to leave out the incomplete rows, or to refuse them.
+    thresholds : {"flexible", "equidistant", "symmetric"}, default "flexible"
+        Whether the intercepts are free, equally spaced, or symmetric about their centre, as in R's
+        ``clm``. An unequal slope follows the same pattern over the equations.
 
     Attributes
     ----------
@@ -126,13 +129,14 @@ class CumulativeLogit(LogitModel):
         cluster: Any = None,
         lonely_cluster: str = "error",
         missing: str = "drop",
+        thresholds: str = "flexible",
     ) -> None:
         family = Specification.read("po", link).family
         frequencies = _frequencies(freq_weights, weights)
         roles = Roles(frequencies, offset, sampling_weights, strata, cluster)
         target = TargetOptions(ordinal=True, order=order, descending=descending)
         data, coding = read_model_or_counts(endog, exog, target, roles, scale, missing)
-        super().__init__(family, data, coding, unequal, lonely_cluster)
+        super().__init__(family, data, coding, unequal, lonely_cluster, thresholds)
 
 
 class AdjacentLogit(LogitModel):

@@ -6,7 +6,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 from lundstats._types import Names
 from lundstats.data.model_data import ModelData
 from lundstats.engine.families import Family
-from lundstats.errors import Diagnostic
+from lundstats.errors import Diagnostic, check_choice
 from lundstats.formulas.model_coding import ModelCoding
 from lundstats.inference.parameters import column_mask, diagnose_aliased
 from lundstats.inference.structure import Structure, Training
@@ -19,8 +19,10 @@ def set_up(
     coding: ModelCoding,
     exceptions: Names | bool,
     lonely_cluster: str,
+    thresholds: str = "flexible",
 ) -> None:
     """Give a model its rows and parameters. What is doubtful is left in its `diagnostics`."""
+    check_choice("thresholds", thresholds, ("flexible",))
     if family.ordinal:
         unequal = column_mask(coding.coder, exceptions, "unequal")
     else:

@@ -15,7 +15,7 @@ import lundstats as ls
 import lundstats.sklearn
 from lundstats.cli.main import main
 from tests.invariance.cases import CHANGES, GROUPS, Case, drawn
-from tests.invariance.entries import ENTRIES, EXEMPT
+from tests.invariance.registry import ENTRIES, EXEMPT
 
 pytestmark = pytest.mark.filterwarnings("ignore:Beside an interaction")
 
