@@ -14,7 +14,7 @@ from lundstats.formulas.syntax import without_backticks
 
 _FUNCTIONS = (
     *("log", "log2", "log10", "exp", "I", "C", "Q", "center", "scale", "standardize", "poly"),
-    *("bs", "cr", "cc", "cs", "abs", "Treatment", "Sum", "Helmert", "Diff", "Poly"),
+    *("rcs", "bs", "cr", "cc", "cs", "abs", "Treatment", "Sum", "Helmert", "Diff", "Poly"),
 )
 _OF_MODULES = {
     "np": {"where", "clip", "pi", *(n for n, f in vars(np).items() if isinstance(f, np.ufunc))},

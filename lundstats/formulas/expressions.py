@@ -17,6 +17,7 @@ from lundstats.data.frames import column
 from lundstats.errors import InputError
 from lundstats.formulas.operands import ColumnType, Values, View, spread_out
 from lundstats.formulas.operations import Dependence, Operation, fingerprint
+from lundstats.formulas.restricted_splines import Knots
 from lundstats.formulas.syntax import TermCode, not_computable
 
 
@@ -63,6 +64,13 @@ class LearnedExpression:
     def bare_column(self) -> Hashable | None:
         """The column that this is, if nothing is computed."""
         return self.source.columns.get(self.result)
+
+    @property
+    def knots(self) -> Knots | None:
+        """The knots of the restricted cubic spline that the term calls, if it calls one."""
+        states = (value for value in self.constants.values() if isinstance(value, dict))
+        found = (state.get("knots") for state in states)
+        return next((knots for knots in found if isinstance(knots, Knots)), None)
 
     def operands(
         self, names: Collection[str], view: View, frame: pd.DataFrame, results: Mapping[str, Values]

@@ -136,6 +136,7 @@ class ModelFormula:
             values[text] = factors[text].read(used_values)
 
         diagnostics = _diagnose_levels(factors, used) + self._diagnose_terms(learners)
+        diagnostics += _diagnose_knots(factors)
         location = _coded(self._terms, factors, values, columns, len(used))
         location = replace(location, diagnostics=diagnostics)
         if not self._scale_terms and not self._scale_columns:
@@ -207,6 +208,22 @@ def _diagnose_levels(factors: dict[str, Factor], used: pd.DataFrame) -> list[Dia
     }
     levels: dict[Hashable, Any] = {name: factor.levels for name, factor in factors.items()}
     return diagnose_references(used, default_coded) + diagnose_identifiers(used, levels)
+
+
+def _diagnose_knots(factors: dict[str, Factor]) -> list[Diagnostic]:
+    """The restricted cubic splines that have another number of knots than was asked for."""
+    diagnostics = []
+    for text, factor in factors.items():
+        knots = factor.expression.knots
+        if knots is None or len(knots.places) == knots.asked:
+            continue
+        places = ", ".join(f"{place:.10g}" for place in knots.places)
+        message = (
+            f"The term {text!r} has {len(knots.places)} knots and not {knots.asked}, since its "
+            f"values are few or tied. To choose them yourself, list them: rcs(x, [{places}])."
+        )
+        diagnostics.append(Diagnostic(message, DataWarning))
+    return diagnostics
 
 
 def _learn(source: TermCode, frame: pd.DataFrame, rows: UsableRows) -> ExpressionLearner:

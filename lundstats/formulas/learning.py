@@ -38,6 +38,7 @@ from lundstats.formulas.operations import (
     required_operands,
     runs_users_code,
 )
+from lundstats.formulas.restricted_splines import rcs
 from lundstats.formulas.syntax import (
     COLUMN_PREFIX,
     OWN_SCOPE,
@@ -348,9 +349,12 @@ class ExpressionLearner:
             self._constants[state_name] = self._weighted_summary(state_from, usable)
             return
         rows = np.flatnonzero(usable)
-        state = state_from(rows)
         weights = self._weights[rows]
-        if (weights != 1).any():
+        is_weighted = (weights != 1).any()
+        # Without its weights, a table of counts may have too few rows to place the knots of rcs.
+        needs_weights = is_weighted and function is rcs
+        state = self._constants[state_name] if needs_weights else state_from(rows)
+        if is_weighted:
             # The correction is called in place of the transform, so that it gets its arguments.
             correct = partial(apply_weights, function, weights, state)
             code = ast.unparse(ast.Call(ast.Name("_correct"), node.args, node.keywords))

@@ -75,6 +75,12 @@ class ModelCoding:
                 factors |= whole.factors
         return factors
 
+    @property
+    def knots(self) -> dict[str, list[float]]:
+        """The knots of each restricted cubic spline, by its text."""
+        found = {text: factor.expression.knots for text, factor in self.factors.items()}
+        return {text: knots.places.tolist() for text, knots in found.items() if knots}
+
     def frame(self, exog: Any) -> pd.DataFrame:
         """New rows as a frame: a table, one record, a named column, or an array in order."""
         variables = list(self.variables)

@@ -11,10 +11,11 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
 from lundstats.errors import InputError
+from lundstats.formulas.restricted_splines import rcs
 from lundstats.formulas.transforms import is_stateful
 
 # The names that every formula may use. Rewritten code calls `_table` to join several columns.
-BUILT_IN = {**TRANSFORMS, "pd": pd, "_table": lambda columns: pd.DataFrame(columns)}
+BUILT_IN = {**TRANSFORMS, "rcs": rcs, "pd": pd, "_table": lambda columns: pd.DataFrame(columns)}
 # In rewritten code, the columns are called _column0, _column1 and so on.
 COLUMN_PREFIX = "_column"
 COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)

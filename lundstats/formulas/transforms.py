@@ -1,6 +1,6 @@
-"""formulaic's centres, scales and knots, learned from weighted rows.
+"""The transforms' centres, scales and knots, learned from weighted rows.
 
-Each rule gives the state that formulaic would learn if a row of weight w stood w times.
+Each rule gives the state that its transform would learn if a row of weight w stood w times.
 """
 
 import inspect
@@ -11,6 +11,7 @@ import numpy as np
 from formulaic.transforms import TRANSFORMS
 
 from lundstats._types import Array
+from lundstats.formulas.restricted_splines import learn_knots, rcs
 from lundstats.measures.quantiles import weighted_quantiles
 
 State: TypeAlias = dict[str, Any]
@@ -74,6 +75,11 @@ def _weighted_constraint(x: Array, weights: Array, arguments: Arguments, state: 
     state["constraints"] = np.array([means])
 
 
+def _restricted_knots(x: Array, weights: Array, arguments: Arguments, state: State) -> None:
+    """A restricted cubic spline's knots, which need no unweighted state to start from."""
+    learn_knots(x, weights, arguments["knots"], state)
+
+
 _RULES: dict[object, Callable[[Array, Array, Arguments, State], None]] = {
     TRANSFORMS["center"]: _weighted_moments,
     TRANSFORMS["scale"]: _weighted_moments,
@@ -82,6 +88,7 @@ _RULES: dict[object, Callable[[Array, Array, Arguments, State], None]] = {
     TRANSFORMS["bs"]: _weighted_knots,
     TRANSFORMS["cr"]: _weighted_constraint,
     TRANSFORMS["cc"]: _weighted_constraint,
+    rcs: _restricted_knots,
 }
 
 
@@ -94,6 +101,6 @@ def apply_weights(
     function: Callable[..., Any], weights: Array, state: State, /, *args: Any, **kwargs: Any
 ) -> None:
     """Correct the `state` that ``function(*args, **kwargs)`` learned without the weights."""
-    bound = inspect.signature(function).bind(*args, **kwargs)
+    bound = inspect.signature(function).bind_partial(*args, **kwargs)
     bound.apply_defaults()
     _RULES[function](np.asarray(args[0], dtype=float), weights, bound.arguments, state)
