@@ -50,17 +50,31 @@ def odds_ratios(
     return ratios.rename_axis("parameter"), diagnostics
 
 
-def _check_constant_odds_ratios(structure: Structure) -> None:
+def varying_odds_cause(structure: Structure) -> str:
+    """Why the odds ratio of a change differs from row to row; empty if it does not."""
     if structure.layout.scale:
-        cause = "scale effects"
-    elif structure.family.link != LOGIT:
-        cause = f"link={structure.family.link.name!r}"
-    else:
-        return
-    raise InputError(
-        f"With {cause} the odds ratio differs from row to row, so exp(slope) is not one. Use "
-        "get_margeff() for effects on the probabilities."
-    )
+        return "scale effects"
+    link = structure.family.link
+    return "" if link == LOGIT else f"link={link.name!r}"
+
+
+def _check_constant_odds_ratios(structure: Structure) -> None:
+    if cause := varying_odds_cause(structure):
+        raise InputError(
+            f"With {cause} the odds ratio differs from row to row, so exp(slope) is not one. Use "
+            "contrast() or get_margeff() for effects on the probabilities."
+        )
+
+
+def fit_cautions(record: FitRecord) -> list[str]:
+    """What a table of effects must say of its fit, since it may be read without the summary."""
+    cautions = []
+    if not record.converged:
+        reason = record.stop.reason
+        cautions.append(f"The fit reached no maximum ({reason}), so do not trust these numbers.")
+    if record.active_constraints:
+        cautions.append("The limits ignore the non-crossing constraint, and are only a guide.")
+    return cautions
 
 
 def _log_odds_ratios(record: FitRecord) -> _LogOddsRatios:

@@ -1,6 +1,6 @@
-"""Predicted probabilities, with standard errors by the delta method."""
+"""Predicted probabilities and their summaries, with standard errors by the delta method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from lundstats._display import Printable
 from lundstats._types import Array
 from lundstats.data.model_data import CodedRows
 from lundstats.errors import CrossingWarning, DataWarning, Diagnostic, InputError
+from lundstats.inference.distribution import DistributionSummary
 from lundstats.inference.limits import critical_value
 from lundstats.inference.record import FitRecord
 
@@ -19,16 +20,21 @@ _PRINTED_LINES = 60
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Prediction(Printable):
-    """Predicted probabilities and their standard errors, with a column for each level.
+    """Predicted probabilities, or a summary of them, with standard errors.
 
     Attributes
     ----------
     predicted : DataFrame
         The probability of each level at each row, or their average in a row named ``"average"``.
+        With ``which=``, it has the columns that ``predict`` gives.
     se : DataFrame
-        Their standard errors, by the delta method.
+        Their standard errors, by the delta method. A quantile is a level, and has NaN.
     t_df : float or None
         The degrees of freedom of intervals that use Student's t.
+    statistic : object or None
+        Which summary of the distribution is predicted.
+    cumulative : Prediction or None
+        For quantiles, the cumulative probabilities from which their limits come.
 
     Examples
     --------
@@ -46,11 +52,15 @@ class Prediction(Printable):
     predicted: pd.DataFrame
     se: pd.DataFrame
     t_df: float | None = None
+    statistic: DistributionSummary | None = None
+    cumulative: "Prediction | None" = None
 
     def conf_int(self, alpha: float = 0.05) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Confidence limits for the probabilities, which stay within 0 and 1.
+        """Confidence limits that stay within the possible values.
 
-        They are made on the logit scale, as logit(p) +- z se / (p (1 - p)).
+        Those of a probability are made on the logit scale, as logit(p) +- z se / (p (1 - p)). An
+        expected value has Wald limits, cut off at the extreme levels. A quantile's are the levels
+        at which the upper and the lower limit of P(Y <= j) first reach its share.
 
         Parameters
         ----------
@@ -62,13 +72,23 @@ class Prediction(Printable):
         lower, upper : DataFrame
             Each is shaped like `predicted`. A negative probability has NaN limits.
         """
+        if self.statistic is not None and self.cumulative is not None:
+            # Crossing curves can leave P(Y <= j) without limits, and then the quantile has none.
+            lower, upper = (limit.to_numpy().T for limit in self.cumulative.conf_int(alpha))
+            index = self.predicted.index
+            return self.statistic.quantiles(upper, index), self.statistic.quantiles(lower, index)
+        if self.statistic is not None and self.statistic.which == "expected":
+            scores = self.statistic.scores
+            margin = critical_value(alpha, self.t_df) * self.se
+            least = (self.predicted - margin).clip(lower=scores.min())
+            return least, (self.predicted + margin).clip(upper=scores.max())
         p = self.predicted.where(self.predicted >= 0)
         half_width = critical_value(alpha, self.t_df) * self.se / (p * (1 - p))
         half_width = half_width.where((p > 0) & (p < 1), 0)
         return expit(logit(p) - half_width), expit(logit(p) + half_width)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The probabilities, standard errors and limits in one long table.
+        """The predictions, standard errors and limits in one long table.
 
         Parameters
         ----------
@@ -83,12 +103,15 @@ class Prediction(Printable):
         rows = self.predicted.index.to_flat_index()
         levels = self.predicted.columns
         index = pd.MultiIndex.from_product([rows, levels], names=[rows.name or "row", "level"])
-        parts = (self.predicted, self.se, *self.conf_int(alpha))
-        values = np.column_stack([part.to_numpy().ravel() for part in parts])
-        return pd.DataFrame(values, index, ["predicted", "se", "lower", "upper"])
+        lower, upper = self.conf_int(alpha)
+        parts = {"predicted": self.predicted, "se": self.se, "lower": lower, "upper": upper}
+        return pd.DataFrame({name: part.to_numpy().ravel() for name, part in parts.items()}, index)
 
     def _parts(self) -> list[str | pd.DataFrame]:
-        return first_lines(self.summary_frame())
+        lines = first_lines(self.summary_frame())
+        if self.statistic is None or self.statistic.which == "mean":
+            return lines
+        return [f"Predictions of {self.statistic.describe()}", *lines]
 
 
 def first_lines(table: pd.DataFrame) -> list[str | pd.DataFrame]:
@@ -132,24 +155,67 @@ def complete_rows(design: CodedRows, weights: Array) -> tuple[CodedRows, Array, 
     return CodedRows(design.x[:, used], z, offset, design.index[used]), weights[used], diagnostics
 
 
-def predict_with_errors(
-    record: FitRecord, design: CodedRows, average_weights: Array | None = None
-) -> tuple[Prediction, list[Diagnostic]]:
-    """Each row's probabilities or, given `average_weights` that sum to 1, their average."""
-    structure = record.structure
+@dataclass(frozen=True)
+class AverageProbabilities:
+    """The mean probability of each level, in their own order, and its `gradients` in theta."""
+
+    probabilities: Array
+    gradients: Array
+    diagnostics: list[Diagnostic]
+
+
+def average_probabilities(
+    record: FitRecord, design: CodedRows, weights: Array
+) -> AverageProbabilities:
+    """The mean over some rows, with `weights` that sum to 1."""
+    family = record.structure.family
+    positions = record.structure.target.positions
     predictors = record.predictors(design)
-    probabilities = structure.family.probabilities(predictors.eta)
-    diagnostics = crossing_diagnostics(probabilities)
-    slopes = structure.family.probability_slopes(predictors.eta)
+    probabilities = family.probabilities(predictors.eta)
+    gradients = predictors.total_gradient(family.probability_slopes(predictors.eta) * weights)
+    means = probabilities @ weights
+    return AverageProbabilities(
+        means[positions], gradients[positions], crossing_diagnostics(probabilities)
+    )
+
+
+def predict_with_errors(
+    record: FitRecord,
+    design: CodedRows,
+    average_weights: Array | None = None,
+    summary: DistributionSummary | None = None,
+) -> tuple[Prediction, list[Diagnostic]]:
+    """A `summary` of each row's probabilities or, given `average_weights`, of their average."""
+    structure = record.structure
+    summary = summary or DistributionSummary(structure.target, "mean")
+    if summary.is_quantile:
+        running = DistributionSummary(structure.target, "cumulative")
+        cumulative, diagnostics = predict_with_errors(record, design, average_weights, running)
+        return quantile_prediction(cumulative, summary), diagnostics
     if average_weights is None:
         index = design.index
-        gradients = (predictors.row_gradients(level_slopes).T for level_slopes in slopes)
+        positions = structure.target.positions
+        predictors = record.predictors(design)
+        probabilities = structure.family.probabilities(predictors.eta)[positions]
+        diagnostics = crossing_diagnostics(probabilities)
+        slopes = summary.linear(structure.family.probability_slopes(predictors.eta)[positions])
+        gradients = (predictors.row_gradients(own_slopes).T for own_slopes in slopes)
         errors = np.array([record.delta_errors(gradient) for gradient in gradients])
     else:
         index = pd.Index(["average"])
-        probabilities = probabilities @ average_weights[:, None]
-        errors = record.delta_errors(predictors.total_gradient(slopes * average_weights))[:, None]
-    prediction = Prediction(
-        structure.by_level(probabilities, index), structure.by_level(errors, index), record.t_df
+        average = average_probabilities(record, design, average_weights)
+        probabilities = average.probabilities[:, None]
+        diagnostics = average.diagnostics
+        errors = record.delta_errors(summary.linear(average.gradients))[:, None]
+    predicted = summary.frame(probabilities, index)
+    standard_errors = pd.DataFrame(errors.T, index, predicted.columns)
+    return Prediction(predicted, standard_errors, record.t_df, summary), diagnostics
+
+
+def quantile_prediction(cumulative: Prediction, summary: DistributionSummary) -> Prediction:
+    """The quantiles of predicted `cumulative` probabilities."""
+    levels = summary.quantiles(cumulative.predicted.to_numpy().T, cumulative.predicted.index)
+    no_errors = pd.DataFrame(np.nan, levels.index, levels.columns)
+    return replace(
+        cumulative, predicted=levels, se=no_errors, statistic=summary, cumulative=cumulative
     )
-    return prediction, diagnostics

@@ -3,7 +3,7 @@
 Those functions return their diagnostics, and the methods here give them as warnings.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -16,11 +16,14 @@ from lundstats.data.frames import as_frame, is_frame, is_record
 from lundstats.data.model_data import CodedRows
 from lundstats.data.roles import Roles
 from lundstats.data.weights import read_weights
-from lundstats.errors import InputError, check_choice, check_count, warn_of
+from lundstats.errors import ConvergenceWarning, InputError, check_choice, check_count, warn_of
 from lundstats.inference import fit_measures, slope_tests, term_tests, views
 from lundstats.inference.bootstrap import bootstrap_estimates
 from lundstats.inference.chi_square import ChiSquareTest
+from lundstats.inference.contrasts import Contrasts
 from lundstats.inference.diagnosis import diagnose
+from lundstats.inference.distribution import SUMMARIES, DistributionSummary, check_points
+from lundstats.inference.fit_contrasts import contrast_table
 from lundstats.inference.goodness import GoodnessOfFit, goodness_of_fit
 from lundstats.inference.latent import latent_params
 from lundstats.inference.limits import confidence_limits, limit_diagnostics
@@ -41,6 +44,7 @@ from lundstats.inference.prediction import (
 from lundstats.inference.record import FitRecord
 from lundstats.inference.residuals import residual_quantiles, residuals_along, surrogate_residuals
 from lundstats.inference.searched.table import searched_tests
+from lundstats.inference.settings import Ranges, diagnose_ranges, training_ranges
 from lundstats.inference.structure import require_rows
 from lundstats.inference.woe_direction import diagnose_woe_directions
 from lundstats.models.estimation import OPTIMIZERS
@@ -231,6 +235,88 @@ class LogitResults(RecordResults):
         ratios, diagnostics = odds_ratios(self.record, alpha, method)
         warn_of(diagnostics)
         return ratios
+
+    def contrast(
+        self,
+        first: Mapping[Any, Any],
+        second: Mapping[Any, Any],
+        at: Mapping[Any, Any] | None = None,
+        scale: str = "odds_ratio",
+        *,
+        which: str = "mean",
+        y: Any = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Compare two settings of the raw variables, through every term that contains them.
+
+        The odds ratio is exp((x1 - x2) beta), for the model's columns x1 and x2 under the two
+        settings. It is refused if it depends on a variable that has no value: one in an interaction
+        or, with another link than the logit or with scale effects, any.
+
+        For a difference or a ratio, every training row is given each setting in turn, and the
+        predictions are averaged with the rows' weights. Limits and tests are Wald's, on the log
+        scale for ratios. They follow the fit's covariance, and take the rows as fixed.
+
+        Parameters
+        ----------
+        first, second : dict
+            Values of raw variables or of the offset, such as ``{"age": 60}`` and ``{"age": 30}``.
+            Lists give a contrast for each combination of their values. If both settings have
+            several, they are paired in order. ``{}`` stands for the rows as they were observed.
+        at : dict, optional
+            Values that other variables take in both settings. Lists give each combination.
+        scale : {"odds_ratio", "difference", "ratio"}, default "odds_ratio"
+            The first setting's odds over the second's; or its mean prediction less, or over, the
+            second's.
+        which : {"mean", "cumulative", "exceedance", "expected"}, default "mean"
+            The prediction of a difference or a ratio, as in `predict`. By default, the probability
+            of each level.
+        y : scalar or list, optional
+            With ``which="exceedance"``, the values in P(Y > y).
+        alpha : float, default 0.05
+            One minus the coverage.
+
+        Returns
+        -------
+        DataFrame
+            The estimate, in a column named by `scale`; ``lower`` and ``upper``; ``se``, or for
+            ratios ``log_se``, that of the logarithm; and ``pvalue``. The index has the
+            ``contrast``, each variable of `at`, and the ``level`` of a probability or the ``split``
+            of odds ratios that differ by equation. What the data do not determine is NaN. If the
+            data chose a variable's bins or powers, a ``note`` marks its limits as nominal.
+
+        Examples
+        --------
+        >>> import lundstats as ls
+        >>> data = ls.datasets.load("backache")
+        >>> formula = "severity ~ age + I(age**2)"
+        >>> fit = ls.CumulativeLogit.from_formula(formula, data, descending=True).fit()
+        >>> fit.contrast({"age": [30, 40]}, {"age": 20}).round(3)
+                     odds_ratio  lower  upper  log_se  pvalue
+        contrast
+        age 30 v 20       2.145  1.053  4.369   0.363   0.035
+        age 40 v 20       2.247  0.682  7.401   0.608   0.183
+        Odds of higher severity (severity >= j against severity < j): a ratio above 1 moves
+        severity towards 3.
+        """
+        structure = self.record.structure
+        contrasts = Contrasts.read(structure.coding, first, second, at, scale, which)
+        summary = DistributionSummary.read(structure.target, which, y=y)
+        beyond_data = diagnose_ranges(contrasts.pairs, self._ranges)
+        table, diagnostics = contrast_table(self.record, contrasts, summary, alpha)
+        of_fit = [
+            each for each in self.diagnostics if issubclass(each.category, ConvergenceWarning)
+        ]
+        warn_of([*of_fit, *beyond_data, *diagnostics])
+        return table
+
+    @cached_property
+    def _ranges(self) -> Ranges:
+        training = self.record.training_rows
+        # An earlier release may have pickled these results without their rows.
+        if training is None:
+            return {}
+        return training_ranges(self.record.structure.coding, training.data)
 
     def type3(self, method: str = "wald", *, main_effects: str = "reference") -> pd.DataFrame:
         """Test each term given all the others.
@@ -508,8 +594,10 @@ class LogitResults(RecordResults):
         offset: Any = None,
         which: str = "mean",
         non_estimable: str = "nan",
-    ) -> pd.DataFrame:
-        """The probability of each level, with a column for each, in order.
+        q: Any = None,
+        y: Any = None,
+    ) -> Any:
+        """The probability of each level, in order, or a summary of those probabilities.
 
         Parameters
         ----------
@@ -522,19 +610,30 @@ class LogitResults(RecordResults):
             aliased ones, so the rows are taken to be estimable.
         offset : str, float or array_like, optional
             The new rows' offset, if it is not a column of theirs.
-        which : {"mean", "linear"}, default "mean"
-            ``"linear"`` gives each equation's linear predictor instead.
+        which : str, default "mean"
+            ``"mean"`` gives the probabilities, and ``"linear"`` each equation's linear predictor.
+            The others need ordered levels, and follow their own order whichever way they are
+            modelled. ``"cumulative"`` is P(Y <= j), and ``"exceedance"`` is P(Y > y).
+            ``"expected"`` is the mean of levels that are numbers; labels count as 1, 2, ..., and
+            the result is then named ``expected_rank``. ``"quantile"`` is the lowest level with
+            P(Y <= j) >= q, and ``"median"`` is that for q = 0.5.
         non_estimable : {"nan", "zero"}, default "nan"
             What to do, with a warning, at a row whose prediction the data do not determine, such
             as an empty cell: give NaN, or take the slopes of the aliased columns to be zero.
+        q : float or list of float, optional
+            With ``which="quantile"``, shares between 0 and 1.
+        y : scalar or list, optional
+            With ``which="exceedance"``, levels or, if those are ascending numbers, any numbers.
 
         Returns
         -------
-        DataFrame
-            A row for each row, and a column for each level or, with ``"linear"``, each equation.
+        DataFrame or Series
+            A row for each row, and a column for each level, equation, `q` or `y`. The expected
+            value, the median, and a `q` or `y` that is no list give a Series.
         """
         check_choice("non_estimable", non_estimable, ("nan", "zero"))
-        check_choice("which", which, ("mean", "prob", "linear"))
+        check_choice("which", which, (*SUMMARIES, "linear"))
+        check_points(which, q, y)
         structure = self.record.structure
         design = structure.design(self.record.training_rows, exog, offset, transform)
         if transform:
@@ -544,9 +643,10 @@ class LogitResults(RecordResults):
         eta = self.record.predictors(design).eta
         if which == "linear":
             return pd.DataFrame(eta.T, design.index, structure.comparisons)
+        summary = DistributionSummary.read(structure.target, which, q, y)
         probabilities = structure.family.probabilities(eta)
         warn_of(crossing_diagnostics(probabilities))
-        return structure.by_level(probabilities, design.index)
+        return summary.predicted(probabilities[structure.target.positions], design.index)
 
     @property
     def fittedvalues(self) -> pd.DataFrame:
@@ -562,33 +662,42 @@ class LogitResults(RecordResults):
         offset: Any = None,
         average: bool = False,
         agg_weights: Any = None,
+        q: Any = None,
+        y: Any = None,
     ) -> Prediction:
-        """The probability of each level, with delta-method standard errors and intervals.
+        """What `predict` gives, with delta-method standard errors and intervals.
 
         Parameters
         ----------
         exog : DataFrame or array_like, optional
             New rows, coded as the training rows were. By default, the training rows. A row that
             has a missing value, or is not estimable, gets NaN.
-        which : {"mean"}, default "mean"
-            statsmodels' option. Only probabilities are given.
+        which : str, default "mean"
+            The probability of each level; or ``"cumulative"``, ``"exceedance"``, ``"expected"``,
+            ``"median"`` or ``"quantile"``, as in `predict`. The last two have limits, but no
+            standard errors.
         transform : bool, default True
             With False, `exog` holds the model's own columns, like ``model.exog``.
         offset : str, float or array_like, optional
             The new rows' offset, if it is not a column of theirs.
         average : bool, default False
             Whether to give the mean over the complete rows. The training rows keep their own
-            weights. If a row is not estimable, neither is the mean.
+            weights. If a row is not estimable, neither is the mean. A quantile is that of the mean
+            probabilities.
         agg_weights : str or array_like, optional
             Weights for that mean: a value for each row, or the name of a column of `exog`.
+        q : float or list of float, optional
+            With ``which="quantile"``, shares between 0 and 1.
+        y : scalar or list, optional
+            With ``which="exceedance"``, the values in P(Y > y).
 
         Returns
         -------
         Prediction
-            The probabilities and their standard errors. Its ``summary_frame`` adds intervals.
+            The predictions and their standard errors. Its ``summary_frame`` adds intervals.
         """
-        check_choice("which", which, ("mean", "prob"))
         structure = self.record.structure
+        summary = DistributionSummary.read(structure.target, which, q, y)
         design = structure.design(self.record.training_rows, exog, offset, transform)
         if transform:
             warn_of(structure.diagnose_uncoded(exog, design))
@@ -603,7 +712,7 @@ class LogitResults(RecordResults):
         if transform:
             design, diagnostics = structure.mask_non_estimable(design)
             warn_of(diagnostics)
-        prediction, diagnostics = predict_with_errors(self.record, design, average_weights)
+        prediction, diagnostics = predict_with_errors(self.record, design, average_weights, summary)
         warn_of(diagnostics)
         return prediction
 
@@ -866,4 +975,5 @@ class LogitResults(RecordResults):
         """Drop the training rows. `summary`, Wald tests and `predict` on new rows still work."""
         # Fill the caches that the summary reads, while the rows are still here.
         _ = self.llnull, self._null_test, self._summary_tests, self._scale_caution
+        _ = self._ranges
         super().remove_data()
