@@ -1,6 +1,6 @@
 """A model's data: a sample, with its coded rows and any survey design."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -29,7 +29,8 @@ class ModelData:
 
     `dropped` counts the rows left out for a missing value or a weight of zero, but not those
     outside a survey's subpopulation. If the sample is the count table of a lazy table, each usable
-    row stands for `sizes` of the user's rows.
+    row stands for `sizes` of the user's rows. `declared_levels` are the target's levels by
+    ``order=`` or by its categories, those without a row included.
     """
 
     sample: Sample
@@ -37,6 +38,7 @@ class ModelData:
     survey: SurveyColumns | None
     dropped: int
     sizes: Array | None = None
+    declared_levels: Sequence[Hashable] = ()
 
     @property
     def frame(self) -> pd.DataFrame:

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from lundstats._types import Array
 from lundstats.engine.families import Contributions, Family
+from lundstats.engine.families.spacing import threshold_pattern
 
 # A block's working arrays stay in the cache. With a power of two they would collide there.
 BLOCK_ROWS = 8000
@@ -22,6 +24,10 @@ class Layout:
     The columns are the constant, those with unequal slopes, and then those with equal slopes.
     `unequal` counts the constant too. The parameter vector theta holds each equation's own
     coefficients in turn, then the `equal` slopes, and then the `scale` effects.
+
+    With equidistant or symmetric thresholds theta holds only what is free: each parameter of the
+    `pattern` takes the place of an equation. So a score, an information or a count of parameters
+    needs no correction.
     """
 
     family: Family
@@ -30,14 +36,43 @@ class Layout:
     equal: int
     scale: int = 0
 
+    @cached_property
+    def pattern(self) -> Array | None:
+        """(equations, `intercepts`): the intercepts' pattern; None with flexible thresholds."""
+        kind = self.family.thresholds
+        return None if kind == "flexible" else threshold_pattern(kind, self.equations)
+
+    @property
+    def intercepts(self) -> int:
+        """The number of parameters of the intercepts, and of each column with unequal slopes."""
+        return self.equations if self.pattern is None else self.pattern.shape[1]
+
+    @property
+    def ties_thresholds(self) -> bool:
+        """Whether a pattern constrains the model. With three levels it only renames parameters."""
+        return self.intercepts < self.equations
+
     @property
     def size(self) -> int:
         """The number of parameters."""
-        return self.equations * self.unequal + self.equal + self.scale
+        return self.intercepts * self.unequal + self.equal + self.scale
+
+    @cached_property
+    def flexible(self) -> "Layout":
+        """The same model with flexible thresholds."""
+        return replace(self, family=self.family.flexible)
+
+    @cached_property
+    def basis(self) -> Array:
+        """`theta @ basis` is the theta of the same model in the `flexible` layout."""
+        pattern = threshold_pattern(self.family.thresholds, self.equations)
+        own = np.kron(pattern.T, np.eye(self.unequal))
+        return block_diag(own, np.eye(self.equal + self.scale))
 
     @cached_property
     def index(self) -> Array:
-        """`theta[..., index]` is the (equations, columns) matrix of coefficients."""
+        """With flexible thresholds, where each (equation, column) coefficient stands in theta."""
+        assert self.pattern is None, "Under a pattern no index gives the coefficients: use unpack."
         separate = np.arange(self.equations * self.unequal).reshape(self.equations, -1)
         shared = np.tile(separate.size + np.arange(self.equal), (self.equations, 1))
         return np.hstack([separate, shared])
@@ -52,8 +87,16 @@ class Layout:
         """Whether the log-likelihood is concave in theta, and so has at most one peak."""
         return self.family.concave and not self.scale
 
+    def unpack(self, theta: Array, equations: slice | int = slice(None)) -> Array:
+        """The (..., equations, columns) matrix of coefficients, or some of its rows."""
+        if self.pattern is None:
+            return theta[..., self.index[equations]]
+        return self.flexible.unpack(theta @ self.basis, equations)
+
     def pack(self, coefficients: Array) -> Array:
-        """The parameters of a matrix of coefficients."""
+        """The parameters of a matrix of coefficients: by least squares, if it breaks a pattern."""
+        if self.pattern is not None:
+            return self.flexible.pack(coefficients) @ np.linalg.pinv(self.basis)
         theta = np.zeros((*coefficients.shape[:-2], self.size))
         theta[..., self.index] = coefficients
         return theta
@@ -113,7 +156,7 @@ def inverse_scale(layout: Layout, z: Array, theta: Array) -> Array:
 
 def block_predictors(layout: Layout, block: Block, theta: Array) -> Array:
     """eta = (a + x b + offset) / exp(z c) of the block's equations."""
-    eta = block.predictors(theta[:, layout.index[block.equations]])
+    eta = block.predictors(layout.unpack(theta, block.equations))
     return eta if block.z is None else eta * inverse_scale(layout, block.z, theta)
 
 
@@ -123,7 +166,7 @@ def block_terms(layout: Layout, block: Block, theta: Array) -> Contributions:
     if not uses_gaps:
         return layout.family.terms(block_predictors(layout, block, theta), block.counts)
     # Equal slopes cancel from the gaps between cumulative curves, so few columns are needed.
-    coefficients = theta[:, layout.index[block.equations]]
+    coefficients = layout.unpack(theta, block.equations)
     unequal = coefficients[:, :, : layout.unequal]
     gap = unequal[:, 1:] - unequal[:, :-1]
     if layout.unequal > 1:

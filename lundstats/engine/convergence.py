@@ -59,11 +59,10 @@ class MaximumCheck:
             if block.z is not None:
                 scale_change = np.abs(step[:, -self.layout.scale :] @ block.z)
                 moving |= scale_change.max(axis=1) > _NEGLIGIBLE_CHANGE
-            positions = self.layout.index[block.equations]
-            change = np.abs(step[:, positions] @ block.x)
+            change = np.abs(self.layout.unpack(step, block.equations) @ block.x)
             if change.max() <= _NEGLIGIBLE_CHANGE:
                 continue
-            eta = block.predictors(theta[:, positions])
+            eta = block.predictors(self.layout.unpack(theta, block.equations))
             negligible = change <= _NEGLIGIBLE_CHANGE * (1 + np.abs(eta))
             moving |= ~negligible.all(axis=(1, 2))
         return moving

@@ -22,6 +22,10 @@ def derivatives(
     layout: Layout, blocks: Sequence[Block], theta: Array, *, expected: bool = False
 ) -> Derivatives:
     """The log-likelihood, the score, and the observed or expected information."""
+    if layout.pattern is not None:
+        basis = layout.basis
+        full = derivatives(layout.flexible, blocks, theta @ basis, expected=expected)
+        return Derivatives(full.loglike, full.score @ basis.T, basis @ full.information @ basis.T)
     if expected and not layout.scale and layout.family.is_canonical(layout.equations):
         expected = False  # The two are the same, and the observed is cheaper.
     if layout.equations == 1 and blocks and not layout.scale and not expected:
@@ -51,7 +55,10 @@ def by_parameter(layout: Layout, by_coefficient: Array) -> Array:
 
     An equal slope enters every equation, so its derivative is the sum over them.
     """
-    unequal = by_coefficient[..., : layout.unequal].reshape(*by_coefficient.shape[:-2], -1)
+    unequal = by_coefficient[..., : layout.unequal]
+    if layout.pattern is not None:
+        unequal = layout.pattern.T @ unequal
+    unequal = unequal.reshape(*by_coefficient.shape[:-2], -1)
     equal = by_coefficient[..., layout.unequal :].sum(axis=-2)
     return np.concatenate([unequal, equal], axis=-1)
 
@@ -91,7 +98,7 @@ class _ScoreSums:
     def __init__(self, layout: Layout, batch: int) -> None:
         self.layout = layout
         self.loglike = np.zeros(batch)
-        self.by_coefficient = np.zeros((batch, *layout.index.shape))
+        self.by_coefficient = np.zeros((batch, layout.equations, layout.unequal + layout.equal))
         self.by_scale_effect = np.zeros((batch, layout.scale))
 
     def add(self, block: Block, terms: Contributions, theta: Array) -> None:

@@ -23,7 +23,8 @@ def identified_scale_effects(layout: Layout, x: Array, z: Array, offset: Array |
     row_factors = 1 / row_sizes(x, np.ones(1)) / z_sizes
     x = x * row_factors
     # The first row holds the first equation's coefficients, and the others those of the gaps to it.
-    arbitrary = np.random.default_rng(0).uniform(1, 2, (layout.equations, len(x)))
+    # Equidistant or symmetric thresholds have fewer gaps that are free.
+    arbitrary = np.random.default_rng(0).uniform(1, 2, (layout.intercepts, len(x)))
 
     # Centring z changes a derivative by a multiple of a + x b, which a and b can make up.
     of_first_equation = centred_z * (arbitrary[0] @ x)

@@ -48,23 +48,27 @@ class Likelihood:
         if not self.layout.can_cross:
             return np.full((len(theta), 1), np.inf)
         unequal = self.layout.unequal
-        gaps = np.diff(theta[:, self.layout.index[:, :unequal]], axis=1)
+        gaps = np.diff(self.layout.unpack(theta)[..., :unequal], axis=1)
         return np.hstack([(gaps @ block.x[:, :unequal]).min(axis=1) for block in self.blocks])
 
     def null_start(self) -> Array:
-        """The intercepts that fit the target's totals, and zero slopes."""
+        """The intercepts that fit the target's totals, as nearly as they can, and zero slopes."""
+        layout = self.layout
         batch = self.blocks[0].batch
-        totals = np.zeros((batch, self.layout.equations + 1))
+        totals = np.zeros((batch, layout.equations + 1))
         offset_sum = np.zeros((batch, 1))
         for block in self.blocks:
             totals[:, block.levels] += block.counts.sum(axis=2)
             if block.offset is not None:
                 offset_sum += (block.counts.sum(axis=1) @ block.offset)[:, None]
         mean_offset = offset_sum / totals.sum(axis=1, keepdims=True)
-        theta = np.zeros((batch, self.layout.size))
-        intercepts = self.layout.index[:, 0]
-        theta[:, intercepts] = self.layout.family.empirical_logits(totals) - mean_offset
-        return theta
+        if layout.pattern is not None:
+            # A pattern can place a level that a resample lacks, so that needs a finite start.
+            rarest = totals.min(axis=1, keepdims=True, where=totals > 0, initial=np.inf)
+            totals = np.maximum(totals, rarest)
+        coefficients = np.zeros((batch, layout.equations, layout.unequal + layout.equal))
+        coefficients[..., 0] = layout.family.empirical_logits(totals) - mean_offset
+        return layout.pack(coefficients)
 
     def fit(
         self,
@@ -215,7 +219,8 @@ class _Fitter:
         fit = isolated.climb(isolated.null_start(), newton.newton_step, self.maxiter)
         if not is_well_conditioned(fit.information[0]):
             fit.stop[0] = Stop.SINGULAR_INFORMATION
-        fit.theta[:, layout.index] = fit.theta[:, layout.index] @ mixing
+        location = slice(layout.size - layout.scale)
+        fit.theta[:, location] = layout.pack(layout.unpack(fit.theta) @ mixing)[:, location]
         with np.errstate(all="ignore"):
             return replace(fit, information=single(fit.theta).information)
 

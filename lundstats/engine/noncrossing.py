@@ -7,6 +7,7 @@ from scipy.linalg import solve_triangular
 
 from lundstats._types import Array
 from lundstats.engine.blocks import Block, Layout, joined_columns
+from lundstats.engine.derivatives import by_parameter
 from lundstats.engine.extremes import row_sizes, typical_sizes
 
 # Curves are held this far apart, so that rounding cannot make them cross.
@@ -35,17 +36,17 @@ class OrderedCurves:
         typical = typical_sizes(x)
         cases = sum(np.abs(block.counts).sum() for block in blocks)
         self.layout = layout
-        # Equal slopes cancel from the gaps, so only these parameters and columns matter.
-        self.positions = layout.index[:, : layout.unequal]
+        # Equal slopes cancel from the gaps, so only these columns matter.
         unequal = x[: layout.unequal]
         self.x = unequal / row_sizes(unequal, typical[: layout.unequal])
-        self.typical_information = cases * layout.pack(np.tile(typical.T**2, (layout.equations, 1)))
+        squares = layout.flexible.pack(np.tile(typical.T**2, (layout.equations, 1)))
+        self.typical_information = cases * layout.basis**2 @ squares
         # The gradient in theta of each gap that a step has tried to close, by (pair, row).
         self.normals: dict[tuple[int, int], Array] = {}
 
     def gaps(self, theta: Array) -> Array:
         """(pairs of neighbouring curves, rows): eta_k+1 - eta_k, in units of the row's size."""
-        return np.diff(theta[self.positions], axis=0) @ self.x
+        return np.diff(self.layout.unpack(theta)[:, : len(self.x)], axis=0) @ self.x
 
     def binding_rows(self, theta: Array) -> int:
         """The number of rows at which some curves touch."""
@@ -71,9 +72,28 @@ class OrderedCurves:
 
         # Where rounding has left a gap too narrow, move the intercepts apart.
         shortfall = np.max((CLEARANCE / 2 - self.gaps(theta + step)) / self.x[0], axis=1)
-        step[self.positions[1:, 0]] += np.cumsum(np.maximum(shortfall, 0))
+        if shortfall.max() > 0:
+            step += self._widening(np.maximum(shortfall, 0))
         decrement = max(2 * score @ step - step @ information @ step, 0)
         return step[None], np.array([decrement])
+
+    def _widening(self, amounts: Array) -> Array:
+        """The step in the intercepts that widens each gap by at least its amount."""
+        layout = self.layout
+        if layout.pattern is not None:
+            # Every pattern allows all the gaps to widen alike.
+            amounts = np.full_like(amounts, amounts.max())
+        coefficients = np.zeros((layout.equations, layout.unequal + layout.equal))
+        coefficients[1:, 0] = np.cumsum(amounts)
+        return layout.pack(coefficients)
+
+    def _normal(self, pair: int, row: int) -> Array:
+        """The gradient in theta of one gap at one row."""
+        layout = self.layout
+        by_coefficient = np.zeros((layout.equations, layout.unequal + layout.equal))
+        by_coefficient[pair + 1, : layout.unequal] = self.x[:, row]
+        by_coefficient[pair, : layout.unequal] = -self.x[:, row]
+        return np.append(by_parameter(layout, by_coefficient), np.zeros(layout.scale))
 
     def _add_violated(self, theta: Array) -> bool:
         """Add each pair's most violated constraints, and say whether any of them was new."""
@@ -82,10 +102,7 @@ class OrderedCurves:
             violated = np.flatnonzero(gaps < CLEARANCE / 2)
             _, worst_first = np.unique(gaps[violated], return_index=True)
             for row in violated[worst_first[: self.layout.unequal]]:
-                normal = np.zeros(self.layout.size)
-                normal[self.positions[pair + 1]] = self.x[:, row]
-                normal[self.positions[pair]] = -self.x[:, row]
-                self.normals[pair, row] = normal
+                self.normals[pair, row] = self._normal(pair, row)
         return len(self.normals) > known
 
     def _best_step(self, theta: Array, score: Array, information: Array) -> Array:

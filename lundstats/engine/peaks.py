@@ -188,7 +188,7 @@ def _uncertain_predictors(objective: Objective, theta: Array, covariance: Array)
     found = []
     for block in objective.blocks:
         x = block.x[0]
-        eta = block.predictors(theta[:, layout.index])[0]
+        eta = block.predictors(layout.unpack(theta))[0]
         if block.z is not None:
             found.append(_uncertain_log_scales(layout, block.z, theta[0], covariance))
             inverse_scale = np.exp(-theta[0, -layout.scale :] @ block.z)
@@ -215,7 +215,7 @@ def needs_no_search(layout: Layout, blocks: list[Block], covariance: Array) -> A
 
 def _coefficient_gradients(layout: Layout, contrast: Array) -> Array:
     """A contrast's coefficient of each column, as a function of theta."""
-    return np.tensordot(contrast, np.eye(layout.size)[layout.index], 1)
+    return (contrast @ layout.unpack(np.eye(layout.size))).T
 
 
 def _variances(by_column: Array, covariance: Array, x: Array) -> Array:

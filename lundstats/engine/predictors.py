@@ -30,7 +30,8 @@ class LinearPredictors:
         """(parameters, rows), for `slopes` without leading axes."""
         scaled = slopes * self.inverse_scale
         unequal = self.layout.unequal
-        in_own = (scaled[:, None] * self.x[:unequal]).reshape(len(slopes) * unequal, -1)
+        own = scaled if self.layout.pattern is None else self.layout.pattern.T @ scaled
+        in_own = (own[:, None] * self.x[:unequal]).reshape(len(own) * unequal, -1)
         in_equal = scaled.sum(axis=0) * self.x[unequal:]
         if not len(self.z):
             return np.vstack([in_own, in_equal])
@@ -60,7 +61,7 @@ class Coordinates:
     ) -> LinearPredictors:
         """The predictors of rows on the user's scale."""
         x = self.scaling.apply(x)
-        eta = theta[self.layout.index] @ x
+        eta = self.layout.unpack(theta) @ x
         if offset is not None:
             eta = eta + offset
         if z is None or not self.layout.scale:

@@ -158,7 +158,7 @@ class Regression:
 
     def coefficients(self, theta: Array) -> Array:
         """The coefficients on the user's scale."""
-        return theta[..., self.layout.index] @ self.scaling.forward
+        return self.layout.unpack(theta) @ self.scaling.forward
 
     def theta(self, coefficients: Array) -> Array:
         """The parameters on the standard scale, with any scale effects at zero."""

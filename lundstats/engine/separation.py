@@ -5,6 +5,7 @@ one (Albert and Anderson 1984, Biometrika 71, 1-10). The sizes of the counts pla
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -72,10 +73,10 @@ def escape_direction(
     typical = typical_sizes(x)
     # Rescaling a row or a column changes nothing, and stops an extreme value from hiding the rest.
     conditions = _conditions(layout, blocks, x / typical / row_sizes(x, typical), noncrossing)
-    coefficients = hint[layout.index] * typical.T
+    coefficients = layout.unpack(hint) * typical.T
     if np.isfinite(coefficients).all() and _separates(conditions, coefficients):
-        return layout.pack(hint[layout.index])
-    coefficients = _most_separating(layout, conditions)
+        return layout.pack(layout.unpack(hint))
+    coefficients = _most_separating(replace(layout, scale=0), conditions)
     if _separates(conditions, coefficients):
         return layout.pack(coefficients / typical.T)
     return None
@@ -110,9 +111,9 @@ def _most_separating(layout: Layout, conditions: list[_Conditions]) -> Array:
     direction = np.sign(total_gain)
     constraints: dict[tuple[int, int, int], Array] = {}
     while True:
-        violated = _most_violated(layout, conditions, direction[layout.index])
+        violated = _most_violated(layout, conditions, layout.unpack(direction))
         if violated.keys() <= constraints.keys():
-            return direction[layout.index]
+            return layout.unpack(direction)
         constraints |= violated
         solution = linprog(
             -total_gain,
@@ -122,7 +123,7 @@ def _most_separating(layout: Layout, conditions: list[_Conditions]) -> Array:
             options={"primal_feasibility_tolerance": _FEASIBILITY, "presolve": False},
         )
         if solution.x is None or total_gain @ solution.x < _REAL_GAIN:
-            return np.zeros(layout.index.shape)
+            return layout.unpack(np.zeros(layout.size))
         direction = solution.x
 
 

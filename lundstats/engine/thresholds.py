@@ -1,11 +1,9 @@
 """Equidistant and symmetric thresholds as a constraint on the theta of a flexible model."""
 
-import numpy as np
-from scipy.linalg import block_diag
+from dataclasses import replace
 
 from lundstats._types import Array
 from lundstats.engine.blocks import Layout
-from lundstats.engine.families.spacing import threshold_pattern
 
 
 def threshold_basis(layout: Layout, kind: str) -> Array:
@@ -14,6 +12,4 @@ def threshold_basis(layout: Layout, kind: str) -> Array:
     Unequal slopes follow the intercepts' pattern. The rows are in the order of theta, with each
     of `spacing.threshold_names` in place of an equation.
     """
-    pattern = threshold_pattern(kind, layout.equations)
-    own = np.kron(pattern.T, np.eye(layout.unequal))
-    return block_diag(own, np.eye(layout.equal + layout.scale))
+    return replace(layout, family=replace(layout.family, thresholds=kind)).basis

@@ -23,7 +23,7 @@ def split_slopes(comparison: Comparison) -> Slopes:
     record = comparison.record
     rows = record.training.rows
     record.require_likelihood("Brant's test", "Use the method 'score'.")
-    if record.structure.family != Cumulative() or record.structure.layout.scale:
+    if record.structure.family.flexible != Cumulative() or record.structure.layout.scale:
         raise InputError(
             "Brant's test is for the cumulative logit without scale effects. Use the method "
             "'score' or 'lr'."

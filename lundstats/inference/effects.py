@@ -124,7 +124,7 @@ class Response:
         # Theta belongs to the standardised columns.
         dx = structure.coordinates.scaling.forward[:, 1:] @ dx
         dz = structure.coordinates.scale_axes @ dz if len(base.z) else base.z
-        location_change = theta[base.layout.index] @ dx * base.inverse_scale
+        location_change = base.layout.unpack(theta) @ dx * base.inverse_scale
         log_scale_change = theta[len(theta) - len(dz) :] @ dz
         eta_change = location_change - base.eta * log_scale_change
 

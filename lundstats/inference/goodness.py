@@ -209,12 +209,13 @@ def _hosmer_lemeshow_name(record: FitRecord) -> str:
 def _usual_df(record: FitRecord, groups: int) -> int:
     """The d.f. that Hosmer and his co-authors found by simulation; 0 for a model they left out.
 
-    They studied ordinal models with equal slopes, and the generalized logit with unequal ones.
+    They studied ordinal models with equal slopes, and the generalized logit with unequal ones,
+    all with free thresholds.
     """
     structure = record.structure
     ordinal = structure.family.ordinal
     has_other_slopes = structure.slope_columns(unequal=ordinal).any()
-    if has_other_slopes or structure.layout.scale:
+    if has_other_slopes or structure.layout.ties_thresholds or structure.layout.scale:
         return 0
     levels = structure.layout.equations + 1
     df = (groups - 2) * (levels - 1)

@@ -2,14 +2,19 @@
 
 from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
+from lundstats.engine.families.spacing import threshold_names
 from lundstats.errors import InputError
 from lundstats.inference.record import FitRecord
 
 
 def latent_params(record: FitRecord) -> pd.Series:
-    """The parameters of g(P(Y <= j)) = threshold_j - x beta_j, with thresholds named 'A|B'."""
+    """The parameters of g(P(Y <= j)) = threshold_j - x beta_j, with thresholds named 'A|B'.
+
+    Equidistant and symmetric thresholds are given by their free parameters, under clm's names.
+    """
     structure = record.structure
     target = structure.target
     link = structure.family.link
@@ -21,19 +26,30 @@ def latent_params(record: FitRecord) -> pd.Series:
             f"The link {link.name!r} is not symmetric, and this fit models the levels from the "
             "highest down, so it is another model than clm's. Fit with descending=False."
         )
-    cuts = [f"{low}|{high}" for low, high in pairwise(target.levels)]
-    columns, equations = structure.parameters.columns, structure.parameters.equations
-    entries = {}
-    for column, equation, value in zip(columns, equations, record.params, strict=True):
-        # A descending model meets the cuts in reverse. Equation -1 stands for all of them.
-        cut = equation if ascending or equation < 0 else len(cuts) - 1 - equation
+    pattern = structure.layout.pattern
+    if pattern is None:
+        cuts = [f"{low}|{high}" for low, high in pairwise(target.levels)]
+    else:
+        cuts = threshold_names(structure.family.thresholds, len(pattern))
+    parameters = structure.parameters.by_equation
+    values = parameters.from_params @ record.params.to_numpy()
+    entries = []
+    for column in np.unique(parameters.columns):
+        own = values[parameters.columns == column]
         if column < 0:
-            name = cuts[cut]
             changes_sign = not ascending
         else:
-            name = structure.labels[column]
-            if cut >= 0:
-                name += f"[{cuts[cut]}]"
             changes_sign = ascending and column < structure.location_count
-        entries[column, cut] = (name, -value if changes_sign else value)
-    return pd.Series(dict(entries[key] for key in sorted(entries)))
+        if changes_sign:
+            own = -own
+        if (parameters.equations[parameters.columns == column] < 0).all():
+            entries.append((structure.labels[column], own[0]))
+            continue
+        if not ascending:
+            own = own[::-1]  # A descending model meets the cuts in reverse.
+        if pattern is not None:
+            own = np.linalg.lstsq(pattern, own)[0]
+        for cut, value in zip(cuts, own, strict=True):
+            entries.append((cut if column < 0 else f"{structure.labels[column]}[{cut}]", value))
+    # A column may be called "spacing" too, and neither must be lost.
+    return pd.Series([value for _, value in entries], [name for name, _ in entries])

@@ -34,7 +34,7 @@ def pairwise_contrasts(
     structure: Structure, term: str, levels: Sequence[Any], coding: Array
 ) -> dict[str, Array]:
     """Rows that multiply the parameters, named like 'b-a' or, with unequal slopes, 'b-a [A]'."""
-    parameters = structure.parameters
+    parameters = structure.parameters.by_equation
     columns = np.array(structure.coding.coder.terms[term])
     of_column = parameters.columns == columns[:, None]
     # Equation -1 stands for all of them.
@@ -45,5 +45,5 @@ def pairwise_contrasts(
         suffix = "" if equation < 0 else f" [{structure.target.modelled[equation]}]"
         for first, second in combinations(range(len(levels)), 2):
             name = f"{levels[second]}-{levels[first]}{suffix}"
-            contrasts[name] = (coding[second] - coding[first]) @ slopes
+            contrasts[name] = (coding[second] - coding[first]) @ slopes @ parameters.from_params
     return contrasts

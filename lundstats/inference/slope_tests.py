@@ -121,7 +121,8 @@ def _masks(terms: Mapping[str, Sequence[int]], tested: Array) -> dict[str, Array
 
 
 def _hypothesis_name(record: FitRecord) -> str:
-    return "proportional odds" if record.structure.family == Cumulative() else "equal slopes"
+    is_cumulative_logit = record.structure.family.flexible == Cumulative()
+    return "proportional odds" if is_cumulative_logit else "equal slopes"
 
 
 def proportional_odds_test(

@@ -198,7 +198,7 @@ class Structure:
         slopes = []
         for column in np.intersect1d(columns, np.flatnonzero(self.testable)).astype(int):
             if self.estimability.unequal[column]:
-                slopes += [(column, equation) for equation in range(self.layout.equations)]
+                slopes += [(column, equation) for equation in range(self.layout.intercepts)]
             else:
                 slopes.append((column, -1))
         slope_columns, slope_equations = np.array(slopes, int).reshape(-1, 2).T

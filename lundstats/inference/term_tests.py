@@ -13,6 +13,7 @@ from lundstats.inference.comparison import Comparison, PValueCaution, Statistic
 from lundstats.inference.interactions import in_effect_coding
 from lundstats.inference.nesting import has_only_intercepts, is_saturated, why_not_nested
 from lundstats.inference.record import FitRecord
+from lundstats.inference.thresholds import threshold_conflict
 
 # How far below zero rounding and loose convergence may put a likelihood-ratio statistic.
 _NEGATIVE_TOLERANCE = 1e-4
@@ -94,7 +95,7 @@ def null_test(record: FitRecord, null_loglike: float) -> ChiSquareTest:
         return comparison.test(name, _likelihood_ratio(comparison, columns))
     if record.is_clustered:
         comparison.add_caution(PValueCaution.CLUSTERS_IGNORED)
-    df = structure.layout.size - structure.layout.equations
+    df = structure.layout.size - structure.layout.intercepts
     statistic = Statistic(max(2 * (record.loglike - null_loglike), 0.0), df)
     return comparison.test("Likelihood-ratio test against the null", statistic)
 
@@ -114,7 +115,7 @@ def nested_test(larger: FitRecord, smaller: FitRecord) -> tuple[ChiSquareTest, l
     if df <= 0 or statistic < -_NEGATIVE_TOLERANCE:
         raise InputError("The argument must be the smaller model, nested in this one.")
     comparison = Comparison(larger)
-    if reason := why_not_nested(larger, smaller):
+    if reason := threshold_conflict(larger, smaller) or why_not_nested(larger, smaller):
         comparison.add_caution(PValueCaution.NOT_NESTED, reason)
     if larger.is_clustered:
         comparison.add_caution(PValueCaution.CLUSTERS_IGNORED)
@@ -130,7 +131,8 @@ def _check_comparable(larger: FitRecord, smaller: FitRecord) -> None:
                 "One fit is constrained, and the other's curves cross. Fit both with "
                 "noncrossing=True."
             )
-    if has_only_intercepts(smaller) or is_saturated(larger, smaller):
+    fits_any_shares = not larger.structure.layout.ties_thresholds
+    if (fits_any_shares and has_only_intercepts(smaller)) or is_saturated(larger, smaller):
         return
     large, small = larger.structure.family, smaller.structure.family
     # All families agree on two levels, and those without a link are forms of the generalized logit.

@@ -73,12 +73,13 @@ def refit_model(
     scale = list(structure.coding.scale.variables) if structure.coding.scale else None
     rows, coding = read_model(target.name, terms, options, roles, scale)
     _check_every_level(rows.target, target)
-    rows = replace(rows, sample=replace(rows.sample, target=target))
+    rows = replace(rows, sample=replace(rows.sample, target=target), declared_levels=target.levels)
 
     is_exception = structure.unequal if structure.family.ordinal else ~structure.unequal
     exceptions = [coder.names[position] for position in np.flatnonzero(is_exception)]
     new = object.__new__(type(model))
-    set_up(new, structure.family, rows, coding, exceptions, model.lonely_cluster)
+    family = structure.family
+    set_up(new, family, rows, coding, exceptions, model.lonely_cluster, family.thresholds)
     new.structure = replace(new.structure, group_of=structure.group_of)
     new.roles = inherited_roles(roles)
     new.pool = CandidatePool(sample_of(new.training, rows.used), own_candidates(new.structure))

@@ -6,10 +6,11 @@ from statsmodels.base.model import GenericLikelihoodModel
 from lundstats._types import Names
 from lundstats.data.model_data import ModelData
 from lundstats.engine.families import Family
-from lundstats.errors import Diagnostic, check_choice
+from lundstats.errors import Diagnostic
 from lundstats.formulas.model_coding import ModelCoding
 from lundstats.inference.parameters import column_mask, diagnose_aliased
 from lundstats.inference.structure import Structure, Training
+from lundstats.inference.thresholds import diagnose_spacing, with_thresholds
 
 
 def set_up(
@@ -22,7 +23,7 @@ def set_up(
     thresholds: str = "flexible",
 ) -> None:
     """Give a model its rows and parameters. What is doubtful is left in its `diagnostics`."""
-    check_choice("thresholds", thresholds, ("flexible",))
+    family = with_thresholds(family, thresholds, data.target)
     if family.ordinal:
         unequal = column_mask(coding.coder, exceptions, "unequal")
     else:
@@ -36,6 +37,7 @@ def set_up(
     model.roles = None
     model.aliased = structure.aliased
     model.diagnostics = data.sample.diagnostics + _diagnose_columns(structure, training)
+    model.diagnostics += diagnose_spacing(family, data)
     _set_statsmodels_attributes(model, training, data)
 
 
@@ -59,7 +61,7 @@ def _set_statsmodels_attributes(
     total = float(data.weights.sum())
     model.nobs = int(total) if total.is_integer() else total
     model.nparams = structure.layout.size
-    model.k_extra = structure.layout.equations
+    model.k_extra = structure.layout.intercepts
     model.df_model = model.nparams - model.k_extra
     model.df_resid = training.survey.df if training.survey else model.nobs - model.nparams
 

@@ -92,15 +92,16 @@ def scoring_model_of(
         for name in sample.predictors
         if name not in left_out
     ]
+    by_equation = structure.parameters.by_equation.from_params @ record.params.to_numpy()
     return assemble(
         sample,
         fits,
-        intercepts=record.params.to_numpy()[: structure.layout.equations],
+        intercepts=by_equation[: structure.layout.equations],
         predictors=predictors,
         left_out=left_out,
         method="select",
         model=_model_name(structure, model),
-        family=structure.family,
+        family=structure.family.flexible,
         floor_share=_FLOOR_SHARE,
     )
 

@@ -95,11 +95,14 @@ class Cumulative(Family):
         return np.vstack([unit[level : level + 1], -unit[max(level - 1, 0) : level]])
 
     def title(self, unequal: bool) -> str:
+        name = f"Cumulative {self.link.name}"
+        if self.thresholds != "flexible":
+            name += f" ({self.thresholds} thresholds)"
         if self.link != LOGIT:
-            return f"Cumulative {self.link.name} with {slopes_in_words(unequal)}"
+            return f"{name} with {slopes_in_words(unequal)}"
         if unequal:
-            return "Cumulative logit with partial proportional odds"
-        return "Cumulative logit with proportional odds"
+            return f"{name} with partial proportional odds"
+        return f"{name} with proportional odds"
 
 
 def _neighbours(equations: int) -> tuple[Array, Array]:

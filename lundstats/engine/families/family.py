@@ -11,9 +11,9 @@ subtraction, and equal slopes need the margins only.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -75,9 +75,14 @@ def counts_through(counts: Array) -> Array:
 
 @dataclass(frozen=True)
 class Family(ABC):
-    """A rule that gives the levels' probabilities from the linear predictors `eta`."""
+    """A rule that gives the levels' probabilities from the linear predictors `eta`.
+
+    `thresholds` names the pattern of a cumulative model's intercepts and unequal slopes. It is kept
+    here so that every model derived from a fit, such as its null model, has it too.
+    """
 
     link: Link = LOGIT
+    thresholds: str = "flexible"
 
     ordinal: ClassVar[bool] = True
     takes_link: ClassVar[bool] = False
@@ -88,6 +93,11 @@ class Family(ABC):
     def concave(self) -> bool:
         """Whether the log-likelihood is concave in eta."""
         return self.link.concave
+
+    @property
+    def flexible(self) -> Self:
+        """The same family with free thresholds."""
+        return replace(self, thresholds="flexible")
 
     def is_canonical(self, equations: int) -> bool:
         """Whether the observed and the expected information are the same."""

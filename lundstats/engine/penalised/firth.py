@@ -111,16 +111,16 @@ class FirthLikelihood:
         In a row's eta they are the sum over levels of n P_j (u u'V u / 2 - J V u), where u and J
         are the score and observed information of level j, and V is the covariance of eta.
         """
-        family = self.layout.family
-        index = self.layout.index
+        layout = self.layout
+        family = layout.family
         x = block.x
-        by_member = block.predictors(theta[:, index])
+        by_member = block.predictors(layout.unpack(theta))
         eta = _side_by_side(by_member)
-        by_coefficient = covariance[:, index]
-        eta_covariance = [
-            _side_by_side(np.sum((by_coefficient[..., own] @ x[:, None]) * x[:, None], axis=2))
-            for own in index
-        ]
+        by_coefficient = np.moveaxis(layout.unpack(covariance), 1, -1)
+        eta_covariance = []
+        for equation in range(layout.equations):
+            with_equation = layout.unpack(by_coefficient, equation) @ x[:, None]
+            eta_covariance.append(_side_by_side(np.sum(with_equation * x[:, None], axis=2)))
         trials = block.counts.sum(axis=1, keepdims=True)
         expected_counts = _side_by_side(family.probabilities(by_member) * trials)
         gradient = np.zeros_like(eta)

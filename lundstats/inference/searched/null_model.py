@@ -59,7 +59,8 @@ class NullModel:
 
     `scores` (levels, equations, rows) are the derivatives of a case's log-likelihood in the linear
     predictors, whichever level it had. The model's columns, (columns, rows), are `separate` if they
-    have a slope for each equation, as the constant has, and else `shared`.
+    have a slope for each equation, as the constant has, and else `shared`. Under a pattern of
+    thresholds, as many combinations of the equations as are free take their place.
     """
 
     cases: Cases
@@ -93,6 +94,8 @@ class NullModel:
         probabilities /= probabilities.sum(axis=0)
         scores = np.array([family.level_terms(eta, j).first[0] for j in range(cases.levels)])
         scores = np.where(probabilities[:, None] > 0, np.nan_to_num(scores), 0)
+        if regression.layout.pattern is not None:
+            scores = _summing_to_one(regression.layout.pattern).T @ scores
         separate = np.vstack([np.ones((1, rows)), _standardised(x[unequal])])
         converged = fit.stop[0] == Stop.CONVERGED
         return cls(cases, probabilities, scores, separate, _standardised(x[~unequal]), converged)
@@ -135,6 +138,12 @@ class NullModel:
         """(levels, parameters, rows): the scores for the model's own parameters."""
         shared = self.shared[:, rows] * self.scores[:, :, rows].sum(axis=1, keepdims=True)
         return np.concatenate([self.column_scores(self.separate[:, rows], rows), shared], axis=1)
+
+
+def _summing_to_one(pattern: Array) -> Array:
+    """Columns with the pattern's span that add up to 1, so their scores add to an equal slope's."""
+    others = pattern[:, 1:]
+    return np.column_stack([1 - others.sum(axis=1), others])
 
 
 def _standardised(x: Array) -> Array:
