@@ -30,6 +30,15 @@ def with_thresholds(family: Family, thresholds: str, target: Target) -> Family:
     return replace(family, thresholds=thresholds)
 
 
+def declared_levels(values: pd.Series, order: Sequence[Hashable] | None) -> list[Hashable]:
+    """A target's levels by its `order` or its categories, whether they occur or not."""
+    if order is not None:
+        return list(order)
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values.dtype.categories.tolist()
+    return []
+
+
 def diagnose_spacing(family: Family, data: ModelData) -> list[Diagnostic]:
     """Say if a level has no rows, so that the pattern is laid over another scale than was meant."""
     if family.thresholds == "flexible":
