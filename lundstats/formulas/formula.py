@@ -20,6 +20,7 @@ from lundstats.coding.coders import Comparisons, check_size
 from lundstats.data.columns import is_numeric, levels_of
 from lundstats.errors import InputError
 from lundstats.formulas.factors import Factor
+from lundstats.formulas.random_terms import refuse_random_terms
 from lundstats.formulas.scope import Namespace
 from lundstats.formulas.syntax import TermCode, without_backticks
 
@@ -39,6 +40,7 @@ def _parse(text: str, available: tuple[str, ...]) -> tuple[tuple[Term, ...], tup
 
     A dot in the formula stands for the `available` columns.
     """
+    refuse_random_terms(text)
     code = text
     quoted: dict[str, str] = {}
     try:

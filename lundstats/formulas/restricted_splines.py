@@ -14,8 +14,12 @@ from lundstats._types import Array
 from lundstats.measures.quantiles import ROUNDING, weighted_quantiles
 
 # The names of the columns: "linear", and then "nonlinear1", "nonlinear2" and so on.
-LINEAR = "linear"
+_LINEAR = "linear"
 NONLINEAR = "nonlinear"
+# Knots that lie this many times their range from zero, as a day's timestamps do, leave x almost
+# constant, and x:g almost a multiple of g. The linear column then starts from the first knot.
+_FAR_FROM_ZERO = 1e4
+_SHIFTED_LINEAR = "linear from knot 1"
 
 # With two knots the spline is a line.
 _FEWEST_KNOTS = 3
@@ -64,7 +68,8 @@ def spline_basis(x: Array, knots: Array) -> dict[str, Array]:
     beyond = np.maximum(x - last, 0)
     closing_cube = np.maximum(within - next_to_last, 0) ** 3 / (last - next_to_last)
 
-    columns = {LINEAR: x}
+    is_far = abs(knots[0]) > _FAR_FROM_ZERO * (last - knots[0])
+    columns = {_SHIFTED_LINEAR: x - knots[0]} if is_far else {_LINEAR: x}
     for number, knot in enumerate(knots[:-2], start=1):
         curve = np.maximum(within - knot, 0) ** 3 - (last - knot) * closing_cube
         final_slope = 3 * (last - knot) * (next_to_last - knot)
@@ -88,7 +93,7 @@ def default_knots(values: Array, cases: Array, count: int) -> Array:
     if len(values) < _FEWEST_KNOTS + 2:
         raise ValueError(
             f"it has only {len(values)} distinct value(s), and a spline needs {_FEWEST_KNOTS + 2} "
-            "to place its knots. Use the variable as it is, or as categories with C()"
+            "to place its knots (a line, or categories by C(), may suit it)"
         )
     if not _reaches(cases.sum(), _FEWEST_CASES):
         raise ValueError(f"a spline needs {_FEWEST_CASES} cases to place its knots")
@@ -98,8 +103,8 @@ def default_knots(values: Array, cases: Array, count: int) -> Array:
     knots = _distinct(_knots_by_quantiles(values, cases, count))
     if len(knots) < _FEWEST_KNOTS:
         raise ValueError(
-            f"its values are too few or too heavily tied to place {_FEWEST_KNOTS} distinct knots. "
-            "List the knots, as in rcs(x, [1, 2, 5])"
+            f"its values are too few or too heavily tied to place {_FEWEST_KNOTS} distinct knots "
+            "(they can be listed, as in rcs(x, [1, 2, 5]))"
         )
     return knots
 
