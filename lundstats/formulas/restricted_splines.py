@@ -17,8 +17,9 @@ from lundstats.measures.quantiles import ROUNDING, weighted_quantiles
 _LINEAR = "linear"
 NONLINEAR = "nonlinear"
 # Knots that lie this many times their range from zero, as a day's timestamps do, leave x almost
-# constant, and x:g almost a multiple of g. The linear column then starts from the first knot.
-_FAR_FROM_ZERO = 1e4
+# constant, and x:g almost a multiple of g. As a scale effect, exp(x c) would overflow. The linear
+# column then starts from the first knot. Calendar years stay within this limit.
+_FAR_FROM_ZERO = 1000
 _SHIFTED_LINEAR = "linear from knot 1"
 
 # With two knots the spline is a line.

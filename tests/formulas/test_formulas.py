@@ -243,7 +243,7 @@ def test_an_unseen_level_of_any_term_is_refused(frame, term):
         ("y ~ np.log(k * 0)", "infinite"),
         ("y ~ np.log(gapy)", "Did you mean 'gappy'"),
         ("y ~ x + offset(z)", "offset="),
-        ("y ~ x | g", "several parts"),
+        ("y ~ x | g", "has a random term"),
         ("y + x ~ g", "one target"),
         ("y ~ x +* z", "cannot be read"),
     ],
