@@ -47,7 +47,7 @@ def _score(comparison: Comparison, columns: Sequence[int] | Array) -> Statistic:
     return comparison.score(record.training.regression, _without(record, columns))
 
 
-_TERM_TESTS = {"wald": _wald, "lr": _likelihood_ratio, "score": _score}
+TERM_TESTS = {"wald": _wald, "lr": _likelihood_ratio, "score": _score}
 
 
 def type3_table(
@@ -57,11 +57,11 @@ def type3_table(
     main_effects: str = "reference",
 ) -> tuple[pd.DataFrame, list[Diagnostic]]:
     """Each term's test, given all the others. `terms` may group the columns in another way."""
-    check_choice("method", method, _TERM_TESTS)
+    check_choice("method", method, TERM_TESTS)
     check_choice("main_effects", main_effects, ("reference", "average"))
     tested = in_effect_coding(record) if main_effects == "average" else record
     comparison = Comparison(tested)
-    test = _TERM_TESTS[method]
+    test = TERM_TESTS[method]
     terms = record.structure.tested_terms if terms is None else terms
     table = comparison.table({term: test(comparison, columns) for term, columns in terms.items()})
     comparison.check_interactions()
