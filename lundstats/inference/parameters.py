@@ -93,7 +93,7 @@ class Parameters:
         location = _location_parameters(regression, unequal, layout.intercepts)
         # Each row of scale_axes standardises one scale column.
         scale_axes = regression.coordinates.scale_axes
-        scale = [(len(labels) + column, -1) for column in np.nonzero(scale_axes)[1]]
+        scale = [(len(labels) + int(column), -1) for column in np.nonzero(scale_axes)[1]]
         columns, equations = np.array(location + scale).T
 
         to_user = np.zeros((layout.size, layout.size))

@@ -2,8 +2,9 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress, pairwise
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,7 +47,7 @@ def diagnose_spacing(family: Family, data: ModelData) -> list[Diagnostic]:
     target = data.target
     declared = list(data.declared_levels)
     if declared:
-        absent = absent_from_pattern(family.thresholds, declared, target)
+        absent = _absent_from_pattern(family.thresholds, declared, target)
         cause = f"has no rows at {listing(absent)}" if absent else ""
     else:
         cause = "skips some whole numbers" if _skips_numbers(target.levels) else ""
@@ -60,12 +61,14 @@ def diagnose_spacing(family: Family, data: ModelData) -> list[Diagnostic]:
     return [Diagnostic(message, DataWarning)]
 
 
-def absent_from_pattern(kind: str, declared: Sequence[Hashable], target: Target) -> list[Hashable]:
+def _absent_from_pattern(kind: str, declared: Sequence[Hashable], target: Target) -> list[Hashable]:
     """The `declared` levels that the target lacks, if the pattern means something else without."""
     # As in order=, a level may be given by its spelling.
     spellings = {str(level) for level in target.levels}
     is_present = [level in target.levels or str(level) in spellings for level in declared]
-    if kind == "equidistant":
+    # The categories of an unordered Categorical may stand in any order.
+    is_in_order = list(map(str, compress(declared, is_present))) == list(map(str, target.levels))
+    if kind == "equidistant" and is_in_order:
         # Without its outer levels a scale is still equally spaced.
         first = is_present.index(True)
         end = len(declared) - is_present[::-1].index(True)
@@ -73,12 +76,11 @@ def absent_from_pattern(kind: str, declared: Sequence[Hashable], target: Target)
     return [level for level, present in zip(declared, is_present, strict=True) if not present]
 
 
-def _skips_numbers(levels: Sequence[Hashable]) -> bool:
+def _skips_numbers(levels: Sequence[Any]) -> bool:
     """Whether the levels count in ones, but for some gaps, as 1, 2, 4, 5 do."""
-    numbers = [float(level) for level in levels if isinstance(level, Real)]
-    if len(numbers) < len(levels) or not all(number.is_integer() for number in numbers):
+    if not all(isinstance(level, Real) and level % 1 == 0 for level in levels):
         return False
-    steps = [high - low for low, high in pairwise(numbers)]
+    steps = [high - low for low, high in pairwise(levels)]
     return min(steps) == 1 and max(steps) > 1
 
 
