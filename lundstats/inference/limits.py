@@ -1,5 +1,7 @@
 """Wald and profile-likelihood confidence limits."""
 
+from typing import Protocol, runtime_checkable
+
 import pandas as pd
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
@@ -14,6 +16,13 @@ from lundstats.errors import (
     listing,
 )
 from lundstats.inference.record import FitRecord
+
+
+@runtime_checkable
+class ProfilesItself(Protocol):
+    """The record of a model that has parameters beyond theta, as a mixed one does."""
+
+    def profile_limits(self, gradients: Array, z: float) -> list[tuple[float, float]]: ...
 
 
 def critical_value(alpha: float, t_df: float | None = None) -> float:
@@ -66,6 +75,8 @@ def _profile_limits(
     record: FitRecord, gradients: Array, names: list[str], z: float
 ) -> pd.DataFrame:
     """The values at which twice the fall of the (penalised) log-likelihood is z squared."""
+    if isinstance(record, ProfilesItself):
+        return pd.DataFrame(record.profile_limits(gradients, z), names, [0, 1], dtype=float)
     record.require_likelihood("A profile limit", "Use method='wald'.")
     if not record.converged or record.active_constraints:
         raise InputError(

@@ -23,12 +23,27 @@ def why_not_nested(larger: FitRecord, smaller: FitRecord) -> str:
         return "the target's counts differ, so they use other rows or weights"
     if not _same_rows(larger, smaller):
         reason = _order_conflict(larger, smaller) or _equal_slope_conflict(larger, smaller)
-    elif not _spans(larger.training.rows.x, smaller.training.rows.x):
+    elif not spans(larger.training.rows.x, smaller.training.rows.x):
         return "the smaller has a term that the larger lacks"
     else:
         reason = _order_conflict(larger, smaller) or _missing_part(larger, smaller)
     # A saturated model contains every other, whatever its form.
     return reason if reason and not is_saturated(larger, smaller) else ""
+
+
+def same_cases(larger: FitRecord, smaller: FitRecord) -> bool:
+    """Whether two fits have the same levels, rows and weights."""
+    if set(larger.structure.target.levels) != set(smaller.structure.target.levels):
+        return False
+    weights = larger.training.rows.weights
+    return _same_rows(larger, smaller) and np.array_equal(weights, smaller.training.rows.weights)
+
+
+def why_not_contained(larger: FitRecord, smaller: FitRecord) -> str:
+    """For two fits to the `same_cases`: what the smaller's equations have beyond the larger's."""
+    if not spans(larger.training.rows.x, smaller.training.rows.x):
+        return "the smaller has a term that the larger lacks"
+    return _order_conflict(larger, smaller) or _missing_part(larger, smaller)
 
 
 def has_only_intercepts(record: FitRecord) -> bool:
@@ -130,25 +145,25 @@ def _missing_part(larger: FitRecord, smaller: FitRecord) -> str:
     large, small = larger.training.rows, smaller.training.rows
     large_unequal = large.x[larger.structure.slope_columns(unequal=True)]
     small_unequal = small.x[smaller.structure.slope_columns(unequal=True)]
-    if not _spans(large_unequal, small_unequal):
+    if not spans(large_unequal, small_unequal):
         return "the smaller has unequal slopes where the larger has equal ones"
     large_scale = large.x[:0] if large.z is None else large.z
-    if small.z is not None and not _spans(large_scale, small.z):
+    if small.z is not None and not spans(large_scale, small.z):
         return "the smaller has a scale effect that the larger lacks"
     if direction := _direction(larger, smaller):
         difference = _offset(larger) - direction * _offset(smaller)
-        return "" if _spans(large.x, difference[None]) else "their offsets differ"
+        return "" if spans(large.x, difference[None]) else "their offsets differ"
     # Only unequal slopes can do what an equal slope, or an offset, does against other levels.
-    if not _spans(large_unequal, small.x):
+    if not spans(large_unequal, small.x):
         return _OTHER_LEVELS
-    matches_other_offset = _spans(large_unequal, _offset(smaller)[None])
-    cancels_own_offset = _spans(large.x, _offset(larger)[None])
+    matches_other_offset = spans(large_unequal, _offset(smaller)[None])
+    cancels_own_offset = spans(large.x, _offset(larger)[None])
     if not (matches_other_offset and cancels_own_offset):
         return "their offsets act on different levels"
     return ""
 
 
-def _spans(basis: Array, columns: Array) -> bool:
+def spans(basis: Array, columns: Array) -> bool:
     """Whether each of the `columns` is a combination of a constant and the `basis`."""
     basis = _standardised(basis).T
     residuals = _standardised(columns).T

@@ -19,6 +19,7 @@ from lundstats.engine.newton import Derivatives
 from lundstats.errors import Diagnostic, InputError, check_choice, check_count, listing, warn_of
 from lundstats.formulas.formula_data import FormulaData
 from lundstats.formulas.model_coding import ModelCoding
+from lundstats.formulas.random_terms import has_random_terms
 from lundstats.formulas.scope import formula_scope
 from lundstats.inference.covariance import Covariance
 from lundstats.inference.prediction import crossing_diagnostics
@@ -32,6 +33,7 @@ from lundstats.models.candidates import (
     sample_of,
 )
 from lundstats.models.estimation import Route
+from lundstats.models.mixed import MixedCumulativeLogit
 from lundstats.models.refit import inherited_roles
 from lundstats.models.results import LogitResults
 from lundstats.models.set_up import set_up
@@ -89,6 +91,9 @@ class LogitModel(GenericLikelihoodModel):
         The intercepts are always there, so ``0 +`` changes nothing. Put a name with spaces or
         symbols in backticks. ``C(g, Sum)`` gives SAS's effect coding.
 
+        A `CumulativeLogit` also takes random terms in lme4's syntax, such as ``(1 | id)`` or
+        ``(1 + time | site/id)``. The model is then a `MixedCumulativeLogit`.
+
         Parameters
         ----------
         formula : str
@@ -121,6 +126,10 @@ class LogitModel(GenericLikelihoodModel):
         refuse_step_results(formula, data, subset)
         scope = formula_scope(eval_env)
         constructor: Any = cls
+        # The other families refuse a random term when they read the formula.
+        is_cumulative = any(parent.__name__ == "CumulativeLogit" for parent in cls.__mro__)
+        if is_cumulative and has_random_terms(formula):
+            constructor = MixedCumulativeLogit
         try:
             model = constructor(None, FormulaData(formula, data, subset, scope), **options)
         except InputError:
@@ -435,6 +444,11 @@ class LogitModel(GenericLikelihoodModel):
         age             0.033
         dtype: float64
         """
+        if "quadrature" in optimizer_options:
+            raise InputError(
+                "quadrature= belongs to a formula with a random term, such as (1 | id). Add one, "
+                "or leave it out."
+            )
         check_choice("information", information, (None, "observed", "expected"))
         check_choice("convergence", convergence, ("tight", "sas"))
         check_choice("penalty", penalty, (None, "firth"))

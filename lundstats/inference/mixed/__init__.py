@@ -1,0 +1,3 @@
+"""Inference in a model with random effects: functions of a `MixedRecord`."""
+
+__all__: list[str] = []
