@@ -73,13 +73,23 @@ def write_output(path: Path, text: str) -> None:
 
 
 def emit(table: "pd.DataFrame", form: str, text: Any = None) -> None:
-    """Print a table, or in text format the fuller `text` if there is one."""
+    """Print a table with any caption, or in text format the fuller `text` if there is one."""
+    from lundstats.export.captioned import CaptionedTable
     from lundstats.export.tables import RENDERERS
 
     if form == "text" and text is not None:
         echo(str(text))
+        return
+    echo(RENDERERS[form](table))
+    if type(table) is not CaptionedTable:
+        return
+    if form == "text":
+        echo(f"\n{table.wrapped_caption}")
+    elif form == "latex":
+        echo(f"\n{table.latex_caption}")
     else:
-        echo(RENDERERS[form](table))
+        # CSV and JSON are read by programs, which expect the table alone.
+        note(table.wrapped_caption)
 
 
 def check_outputs(source: str, *paths: Path | None) -> None:

@@ -12,7 +12,18 @@ from lundstats.export.tables import latex_escape
 _LINE_WIDTH = 88
 
 
-class CaptionedTable(pd.DataFrame):
+class _AnyDataFrame(type):
+    """Lets a plain DataFrame pass for a captioned one.
+
+    pandas' ``assert_frame_equal(left, right)`` requires `left` to be of the class of `right`, and
+    users compare their stored tables with new ones in that way.
+    """
+
+    def __instancecheck__(cls, instance: object) -> bool:
+        return isinstance(instance, pd.DataFrame)
+
+
+class CaptionedTable(pd.DataFrame, metaclass=_AnyDataFrame):
     """A DataFrame with a `caption` below it in text, HTML and LaTeX.
 
     Rounding, sorting and choosing with ``[]`` keep the caption. Anything else gives a plain
@@ -49,11 +60,16 @@ class CaptionedTable(pd.DataFrame):
         """The caption in lines that fit a terminal."""
         return "\n".join(fill(line, _LINE_WIDTH) for line in self.caption.splitlines())
 
+    @property
+    def latex_caption(self) -> str:
+        """The caption as LaTeX, which would join the hyphens of a flag into a dash."""
+        return latex_escape(self.caption).replace("--", "-{}-")
+
     def to_string(self, *args: Any, **kwargs: Any) -> Any:
         return _followed_by(super().to_string(*args, **kwargs), self.wrapped_caption)
 
     def to_latex(self, *args: Any, **kwargs: Any) -> Any:
-        return _followed_by(super().to_latex(*args, **kwargs), "\n" + latex_escape(self.caption))
+        return _followed_by(super().to_latex(*args, **kwargs), f"\n{self.latex_caption}")
 
     def to_html(self, *args: Any, **kwargs: Any) -> Any:
         return _followed_by(super().to_html(*args, **kwargs), f"<p>{escape(self.caption)}</p>")

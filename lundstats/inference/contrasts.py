@@ -181,6 +181,9 @@ class Contrasts:
         table = table.assign(pvalue=np.where(standard_errors > 0, wald["pvalue"], np.nan))
         if any(notes):
             table = table.assign(note=np.repeat(notes, len(table) // len(self.pairs)))
+        if any(self.coding.offset_name in pair.first | pair.second for pair in self.pairs):
+            offset = f"The values of {self.coding.offset_name!r} are those of the offset itself."
+            caption = [*caption, offset]
         return CaptionedTable.of(table, caption)
 
     def _index(self, lines: pd.Index | None) -> pd.Index:
@@ -240,8 +243,11 @@ def _coded(
         frame = with_column(frame, name, values.array)
         if name == coding.offset_name:
             offset = numbers(values)
-    x = coding.coder.encode(frame, known)
-    z = None if coding.scale is None else coding.scale.encode(frame, known)
+    try:
+        x = coding.coder.encode(frame, known)
+        z = None if coding.scale is None else coding.scale.encode(frame, known)
+    except InputError as error:
+        raise InputError(f"The setting {setting!r} cannot be used. {error}") from error
     if any(part is not None and np.isnan(part).any() for part in (x, z, offset)):
         raise _not_coded(coding, frame, setting)
     return CodedRows(x, z, offset, frame.index)

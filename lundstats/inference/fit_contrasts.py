@@ -11,10 +11,11 @@ from lundstats.engine.links import LOGIT
 from lundstats.errors import DataWarning, Diagnostic, listing
 from lundstats.inference.contrasts import ColumnChange, ContrastRows, Contrasts
 from lundstats.inference.distribution import DistributionSummary
-from lundstats.inference.nominal import NOMINAL, nominal_caution
-from lundstats.inference.odds import fit_cautions, varying_odds_cause
+from lundstats.inference.nominal import NOMINAL
+from lundstats.inference.odds import fit_cautions, nominal_limits, varying_odds_cause
 from lundstats.inference.prediction import average_probabilities
 from lundstats.inference.record import FitRecord
+from lundstats.inference.settings import check_offset_name
 from lundstats.inference.structure import Structure
 from lundstats.inference.whose_odds import whose_odds
 
@@ -34,6 +35,9 @@ def contrast_table(
 ) -> tuple[pd.DataFrame, list[Diagnostic]]:
     """Each contrast's odds ratios, or its difference or ratio of the `summary`."""
     structure = record.structure
+    training = record.training_rows
+    data = None if training is None else training.data
+    check_offset_name(structure.coding, data, contrasts.pairs[0])
     if contrasts.scale == "odds_ratio":
         estimates, lines = _log_odds_ratios(record, contrasts)
         subject = whose_odds(structure.target, structure.family)
@@ -50,10 +54,10 @@ def contrast_table(
     if not is_estimable.all():
         labels = [contrasts.pairs[position].label for position in np.flatnonzero(~is_estimable)]
         diagnostics.append(_not_estimable(labels, structure))
-    notes = [
-        NOMINAL if any(map(structure.is_searched, pair.changed)) else "" for pair in contrasts.pairs
-    ]
-    caption = [subject, nominal_caution(structure) if any(notes) else "", *fit_cautions(record)]
+    searched = [name for name in structure.coding.variables if structure.is_searched(name)]
+    notes = ["" if pair.changed.isdisjoint(searched) else NOMINAL for pair in contrasts.pairs]
+    changed = [name for name in searched if any(name in pair.changed for pair in contrasts.pairs)]
+    caption = [subject, nominal_limits(changed), *fit_cautions(record)]
     table = contrasts.table(
         values, errors, lines, caption, alpha=alpha, t_df=record.t_df, notes=notes
     )
@@ -93,11 +97,12 @@ def _log_odds_ratios(
 
 def _of_slopes(record: FitRecord, change: ColumnChange, equations: int) -> _Estimate:
     """The change in the first few linear predictors of a logit model."""
-    parameters = record.structure.parameters
+    parameters = record.structure.parameters.by_equation
     in_columns = np.where(parameters.columns >= 0, change.x[parameters.columns], 0.0)
     is_shared = parameters.equations < 0
     in_equation = is_shared | (parameters.equations == np.arange(equations)[:, None])
-    gradients = (in_equation * in_columns) @ parameters.to_user
+    in_params = (in_equation * in_columns) @ parameters.from_params
+    gradients = in_params @ record.structure.parameters.to_user
     is_estimable = record.structure.estimability.changes(change.x[:, None]).all()
     return _Estimate(gradients @ record.theta + change.offset, gradients, bool(is_estimable))
 

@@ -1,5 +1,6 @@
 """Odds ratios."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,11 +13,13 @@ from lundstats.coding.terms import coded_terms
 from lundstats.engine.links import LOGIT
 from lundstats.engine.regression import Regression
 from lundstats.errors import DataWarning, Diagnostic, InputError, listing
+from lundstats.export.captioned import CaptionedTable
 from lundstats.formulas.formula import FormulaCoder
 from lundstats.inference.estimability import Estimability
 from lundstats.inference.limits import confidence_limits, limit_diagnostics
 from lundstats.inference.record import FitRecord
 from lundstats.inference.structure import Structure
+from lundstats.inference.whose_odds import whose_odds
 
 
 class _LogOddsRatios(NamedTuple):
@@ -47,7 +50,36 @@ def odds_ratios(
         )
         diagnostics.append(Diagnostic(message, DataWarning))
     ratios.columns = ["odds_ratio", "lower", "upper"]
-    return ratios.rename_axis("parameter"), diagnostics
+    structure = record.structure
+    caption = [
+        whose_odds(structure.target, structure.family),
+        _basis_caution(structure),
+        nominal_limits(structure.searched),
+        *fit_cautions(record),
+    ]
+    return CaptionedTable.of(ratios.rename_axis("parameter"), caption), diagnostics
+
+
+def _basis_caution(structure: Structure) -> str:
+    """Name the splines and polynomials, one of whose columns cannot change without the others."""
+    bases = [
+        name
+        for name, factor in structure.coding.factors.items()
+        if factor.levels is None and len(factor.full.names) > 1
+    ]
+    if not bases:
+        return ""
+    return f"The rows of {listing(bases)} are parts of a curve. Compare two values with contrast()."
+
+
+def nominal_limits(searched: Sequence[Hashable]) -> str:
+    """What is said below the limits of the `searched` terms; empty if there are none."""
+    if not searched:
+        return ""
+    return (
+        f"The data chose the coding of {listing(searched)}, so those limits are nominal (too "
+        "narrow). Use .refit(other_rows), or .tests() for p-values that repeat the search."
+    )
 
 
 def varying_odds_cause(structure: Structure) -> str:
@@ -83,7 +115,7 @@ def _log_odds_ratios(record: FitRecord) -> _LogOddsRatios:
     Under effect coding a parameter compares a level with the mean, which is no odds ratio.
     """
     structure = record.structure
-    parameters = structure.parameters
+    parameters = structure.parameters.by_equation
     dummies = structure.coding.coder.comparisons
     if coded_terms(structure.coding.coder):
         dummies = _raw_comparisons(structure)
@@ -107,7 +139,9 @@ def _log_odds_ratios(record: FitRecord) -> _LogOddsRatios:
             contrasts[name] = contrast
             estimable.append(name not in undetermined)
     matrix = np.reshape(list(contrasts.values()), (-1, len(parameters.names)))
-    return _LogOddsRatios(list(contrasts), matrix, np.array(estimable, bool))
+    return _LogOddsRatios(
+        list(contrasts), matrix @ parameters.from_params, np.array(estimable, bool)
+    )
 
 
 def _raw_comparisons(structure: Structure) -> Comparisons:
@@ -135,12 +169,12 @@ def _raw_comparisons(structure: Structure) -> Comparisons:
 
 def _own_slopes(structure: Structure) -> _LogOddsRatios:
     """The slopes of a model whose categories are coded as dummies already."""
-    parameters = structure.parameters
+    parameters = structure.parameters.by_equation
     slopes = np.flatnonzero(parameters.columns >= 0)
     estimable_columns = structure.estimability.changes(np.eye(len(structure.labels)))
     return _LogOddsRatios(
         names=[parameters.names[slope] for slope in slopes],
-        contrasts=np.eye(len(parameters.names))[slopes],
+        contrasts=parameters.from_params[slopes],
         estimable=estimable_columns[parameters.columns[slopes]],
     )
 

@@ -130,9 +130,23 @@ def _label(first: Setting, second: Setting, names: list[Hashable]) -> str:
     def written(setting: Setting, name: Hashable) -> str:
         if name not in setting:
             return "observed"
-        return "missing" if pd.isna(setting[name]) else spelt(setting[name])
+        if pd.isna(setting[name]):
+            return "missing"
+        return spelt(setting[name]).removesuffix(" 00:00:00")
 
     return ", ".join(f"{name} {written(first, name)} v {written(second, name)}" for name in names)
+
+
+def check_offset_name(coding: ModelCoding, data: ModelData | None, pair: SettingPair) -> None:
+    """Refuse to set a predictor whose name an offset only shares, as ``np.log(data["t"])`` does."""
+    name = coding.offset_name
+    if name not in coding.variables or name not in pair.first | pair.second:
+        return
+    if data is None or not np.array_equal(numbers(data.variable(name)), data.design.offset):
+        raise InputError(
+            f"The offset is named {name!r}, like a predictor, and the model cannot tell how it "
+            "follows from that. Make the offset a column with a name of its own."
+        )
 
 
 def training_ranges(coding: ModelCoding, data: ModelData) -> Ranges:

@@ -1,9 +1,8 @@
 """The sentence that says whose odds a model's odds ratios are."""
 
 from lundstats.data.target import Target
-from lundstats.engine.families import Family
-from lundstats.engine.families.adjacent import Adjacent
-from lundstats.engine.families.continuation import Continuation
+from lundstats.engine.families import Adjacent, Continuation, Cumulative, Family
+from lundstats.engine.links import LOGIT
 
 
 def whose_odds(target: Target, family: Family) -> str:
@@ -31,4 +30,19 @@ def whose_odds(target: Target, family: Family) -> str:
         peers = ", as R's clm and polr do"
     if not target.upward:
         return sentence
-    return f"{sentence} descending=True gives the reciprocals, the odds of higher {name}{peers}."
+    return (
+        f"{sentence} descending=True (--descending) gives the reciprocals, the odds of higher "
+        f"{name}{peers}."
+    )
+
+
+def meaning_of_slopes(target: Target, family: Family, *, has_scale: bool = False) -> str:
+    """Whose odds exp(slope) multiplies or, if it is no odds ratio, which way a slope points."""
+    if family.link == LOGIT and not has_scale:
+        return f"exp(slope) is an odds ratio. {whose_odds(target, family)}"
+    if not family.ordinal and len(target.levels) > 2:
+        return f"A positive slope favours its level against {target.name} = {target.modelled[-1]}."
+    sentence = f"A positive slope moves {target.name} towards {target.modelled[0]}."
+    if isinstance(family, Cumulative) and target.upward:
+        return f"{sentence} R's clm and polr have the opposite sign, as latent_params does."
+    return sentence

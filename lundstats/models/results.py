@@ -27,6 +27,7 @@ from lundstats.inference.fit_contrasts import contrast_table
 from lundstats.inference.goodness import GoodnessOfFit, goodness_of_fit
 from lundstats.inference.latent import latent_params
 from lundstats.inference.limits import confidence_limits, limit_diagnostics
+from lundstats.inference.linearity import linearity_test
 from lundstats.inference.margins import (
     MarginalEffects,
     MarginOptions,
@@ -46,6 +47,7 @@ from lundstats.inference.residuals import residual_quantiles, residuals_along, s
 from lundstats.inference.searched.table import searched_tests
 from lundstats.inference.settings import Ranges, diagnose_ranges, training_ranges
 from lundstats.inference.structure import require_rows
+from lundstats.inference.thresholds import threshold_table
 from lundstats.inference.woe_direction import diagnose_woe_directions
 from lundstats.models.estimation import OPTIMIZERS
 from lundstats.models.inherited import RecordResults
@@ -187,6 +189,7 @@ class LogitResults(RecordResults):
 
         This is the form of R's polr and clm, Stata's ologit and statsmodels' OrderedModel.
         Thresholds are named like ``"A|B"``. clm's ``nominal=`` effects have the opposite sign.
+        Equidistant and symmetric thresholds are given by their free parameters, under clm's names.
         """
         return latent_params(self.record)
 
@@ -215,9 +218,10 @@ class LogitResults(RecordResults):
         """The odds ratios, exp(slope), with their confidence limits.
 
         They are the odds of the modelled side, which for three or more ordered levels is the
-        lower one. A category's ratios compare its levels under any coding, ``C(g, Sum)`` too.
-        Bins are compared with the first bin, and a curve's upper quartile with its lower one.
-        Other links than the logit, and scale effects, have no odds ratios.
+        lower one; ``descending=True`` gives those of R's clm. A category's ratios compare its
+        levels under any coding, ``C(g, Sum)`` too. Bins are compared with the first bin, and a
+        curve's upper quartile with its lower one. For splines, interactions, other links than the
+        logit and scale effects, use `contrast`.
 
         Parameters
         ----------
@@ -230,7 +234,8 @@ class LogitResults(RecordResults):
         -------
         DataFrame
             A row for each slope: ``odds_ratio``, ``lower`` and ``upper``. A ratio that the data do
-            not determine is NaN.
+            not determine is NaN. It prints with a ``caption``, which says whose odds they are, and
+            whether the limits are nominal because the data chose a term's bins or powers.
         """
         ratios, diagnostics = odds_ratios(self.record, alpha, method)
         warn_of(diagnostics)
@@ -517,6 +522,31 @@ class LogitResults(RecordResults):
             The joint test. Its ``table`` has each term's.
         """
         test, diagnostics = slope_tests.equal_slopes_test(self.record, method)
+        warn_of(diagnostics)
+        return test
+
+    @property
+    def knots(self) -> dict[str, list[float]]:
+        """The knots of each ``rcs`` term of the formula, by the term's text."""
+        return self.record.structure.coding.knots
+
+    def test_linearity(self, method: str = "wald") -> ChiSquareTest:
+        """Test the ``rcs`` splines against straight lines, together and one by one.
+
+        A spline's test takes its nonlinear columns wherever they stand: in its own term, in
+        interactions and in the scale. These are the "Nonlinear" lines of ``anova`` in R's rms.
+
+        Parameters
+        ----------
+        method : {"wald", "lr", "score"}, default "wald"
+            The Wald, likelihood-ratio or score test. The last two refit with the lines.
+
+        Returns
+        -------
+        ChiSquareTest
+            The joint test. Its ``table`` has each spline's.
+        """
+        test, diagnostics = linearity_test(self.record, method)
         warn_of(diagnostics)
         return test
 
@@ -844,6 +874,25 @@ class LogitResults(RecordResults):
         table = self._wald_table(alpha).rename_axis("parameter")
         return with_notes(table, searched_parameters(self.record.structure))
 
+    def threshold_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Each equation's intercept and unequal slopes, whatever the thresholds.
+
+        With equidistant or symmetric thresholds `params` holds only the free parameters, and these
+        are the values that they imply.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``se`` and the Wald limits ``lower`` and ``upper``, under the names that
+            flexible thresholds would have.
+        """
+        return threshold_table(self.record, alpha)
+
     def summary(
         self,
         yname: str | None = None,
@@ -876,7 +925,8 @@ class LogitResults(RecordResults):
                 raise InputError(f"xname= needs {len(coefficients)} names, one for each parameter.")
             coefficients.index = pd.Index(xname, name="parameter")
         lines = heading(self, name, title, self._rows_used)
-        remarks = notes(self.record, self.cov_kwds["description"], alpha, self._summary_tests)
+        errors = self.cov_kwds["description"]
+        remarks = notes(self.record, errors, alpha, self._summary_tests, name)
         if caution := nominal_caution(self.record.structure):
             remarks.append(caution)
         if self._scale_caution:

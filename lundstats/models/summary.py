@@ -17,6 +17,8 @@ from lundstats.inference.nominal import nominal_caution
 from lundstats.inference.record import FitRecord
 from lundstats.inference.scale_origin import far_from_zero
 from lundstats.inference.structure import Structure
+from lundstats.inference.thresholds import threshold_note
+from lundstats.inference.whose_odds import meaning_of_slopes
 from lundstats.models.inherited import RecordResults
 
 _LINE_WIDTH = 100
@@ -137,21 +139,32 @@ def scale_note(record: FitRecord) -> str:
     )
 
 
-def notes(record: FitRecord, errors: str, alpha: float, tests: list[ChiSquareTest]) -> list[str]:
+def notes(
+    record: FitRecord, errors: str, alpha: float, tests: list[ChiSquareTest], target_name: str
+) -> list[str]:
     """How the numbers were made, the tests, and what was left out."""
+    structure = record.structure
     lines = [
         f"lower and upper are {100 * (1 - alpha):g}% Wald limits.",
         f"Standard errors: {errors}.",
     ]
+    if structure.kept[: structure.location_count].any():
+        target = replace(structure.target, name=target_name)
+        has_scale = structure.layout.scale > 0
+        lines.insert(0, meaning_of_slopes(target, structure.family, has_scale=has_scale))
+    if note := threshold_note(record):
+        lines.append(note)
+    for text, places in structure.coding.knots.items():
+        lines.append(f"Knots of {text}: {', '.join(f'{place:.10g}' for place in places)}.")
     if record.converged:
         lines.append(f"Converged in {record.iterations} iterations ({record.method}).")
     # The summary says once, for all its p-values, that they are nominal.
-    nominal = nominal_caution(record.structure)
+    nominal = nominal_caution(structure)
     for test in tests:
         lines.append(repr(replace(test, caution=test.caution.removesuffix(nominal).strip())))
     if record.estimator.firth:
         lines.append("Under separation Wald limits are poor: use conf_int(method='profile').")
-    if aliased := record.structure.aliased:
+    if aliased := structure.aliased:
         lines.append(f"Left out as constant or collinear: {', '.join(aliased)}.")
     if record.active_constraints:
         lines.append(

@@ -17,6 +17,7 @@ from lundstats._version import __version__
 from lundstats.building.steps.planning import MAX_BINS
 from lundstats.checking.analysis import DRAWS, Analysis
 from lundstats.data.target import Target
+from lundstats.inference.whose_odds import whose_odds
 from lundstats.plots import checks, draw, tables
 from lundstats.plots.canvas import new_figure, png, svg
 from lundstats.plots.fonts import NO_FONT, foreign_texts
@@ -78,6 +79,15 @@ def _as_nominal(table: pd.DataFrame) -> pd.DataFrame:
     return table.rename(columns={"pvalue": "pvalue_nominal"})
 
 
+def _odds_of_tables(scorer: ScoringModel) -> str:
+    """The tables follow the modelled side, and the pictures always the higher one."""
+    target = scorer.target
+    sentence = whose_odds(target, scorer.equations.family)
+    if target.ordinal and target.upward and len(target.levels) > 2:
+        return f"{sentence} The pictures above show the odds of higher {target.name}."
+    return sentence
+
+
 def _environment() -> Environment:
     """The templates beside this file. They escape all text, since it holds the user's names."""
     environment = Environment(
@@ -121,6 +131,7 @@ def render(
         draws=DRAWS,
         max_bins=MAX_BINS,
         odds=pictures.odds_text(scorer.target),
+        whose_odds=_odds_of_tables(scorer),
         slope_sentences=findings.slope_sentences(analysis),
         profile_sentence=partial(findings.profile_sentence, scorer.target),
         coefficient_table=coefficient_table,

@@ -17,6 +17,8 @@ from lundstats.data.target import Target
 from lundstats.data.weights import read_weights
 from lundstats.engine.links import LOGIT
 from lundstats.errors import InputError, check_probability, listing, suggestion
+from lundstats.export.captioned import CaptionedTable
+from lundstats.inference.whose_odds import whose_odds
 from lundstats.scoring import code
 from lundstats.scoring.equations import Equations
 from lundstats.scoring.pictures import plot_term
@@ -264,11 +266,20 @@ class ScoringModel(Printable):
         if isinstance(term, PairTerm):
             if at is not None:
                 raise InputError("at= is for one predictor. For a pair's rows, use explain().")
-            return pair_effects(term, self.equations.comparisons, alpha)
+            return self._captioned(pair_effects(term, self.equations.comparisons, alpha))
         values = None if at is None else pd.Series(at, name=name)
         if values is not None:
             warn_of_surprises(term.predictor.surprises(term.predictor.read(values), term.table))
-        return main_effects(term, self.equations.comparisons, alpha, values)
+        return self._captioned(main_effects(term, self.equations.comparisons, alpha, values))
+
+    def _captioned(self, effects: pd.DataFrame) -> pd.DataFrame:
+        """Say whose odds the effects are of, since `plot` may show the other side's."""
+        family = self.equations.family
+        if family.link == LOGIT:
+            meaning = f"exp(effect) is an odds ratio. {whose_odds(self.target, family)}"
+        else:
+            meaning = f"{family.describe(self.target)}."
+        return CaptionedTable.of(effects, [meaning])
 
     def plot(self, name: Hashable, *, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
         """Plot `effects`, with their intervals and the training distribution.
