@@ -5,10 +5,10 @@ import numpy as np
 from lundstats.errors import Diagnostic, InputError, check_choice
 from lundstats.formulas.restricted_splines import NONLINEAR
 from lundstats.inference.chi_square import ChiSquareTest
-from lundstats.inference.comparison import Comparison, Statistic
+from lundstats.inference.comparison import Comparison
 from lundstats.inference.record import FitRecord
 from lundstats.inference.structure import Structure
-from lundstats.inference.term_tests import type3_table
+from lundstats.inference.term_tests import TERM_TESTS
 
 _NAMES = {"wald": "Wald", "lr": "Likelihood-ratio", "score": "Score"}
 
@@ -22,12 +22,13 @@ def linearity_test(record: FitRecord, method: str) -> tuple[ChiSquareTest, list[
             "test_linearity tests the terms rcs(x) of a formula, and this model has none. For "
             "another curve, fit the line too and use compare_lr_test()."
         )
-    table, diagnostics = type3_table(record, method, splines)
-    together = np.unique(np.concatenate(list(splines.values()))).tolist()
-    joint, _ = type3_table(record, method, {"all": together})
-    overall = Statistic(float(joint["statistic"].iloc[0]), int(joint["df"].iloc[0]))
-    test = Comparison(record).test(f"{_NAMES[method]} test of linearity", overall, table)
-    return test, diagnostics
+    comparison = Comparison(record)
+    statistic_of = TERM_TESTS[method]
+    each = {text: statistic_of(comparison, columns) for text, columns in splines.items()}
+    table = comparison.table(each)
+    overall = statistic_of(comparison, np.unique(np.concatenate(list(splines.values()))))
+    test = comparison.test(f"{_NAMES[method]} test of linearity", overall, table)
+    return test, comparison.diagnostics
 
 
 def _nonlinear_columns(structure: Structure) -> dict[str, list[int]]:
