@@ -45,8 +45,10 @@ class EffectsInformation:
             values[step.entries] = multipliers
         self._multipliers = values[: plan.dense_start]
         self.log_determinant = np.log(self._pivots).sum()
+        self.least_pivot = self._pivots.min(initial=np.inf)
         if plan.dense_size:
             self._dense = self._dense_factor(values[plan.dense_start :])
+            self.least_pivot = min(self.least_pivot, np.diag(self._dense).min() ** 2)
             self.log_determinant += 2 * np.log(np.diag(self._dense)).sum()
 
     def _border(self, values: Array) -> Array | sparse.csr_array:

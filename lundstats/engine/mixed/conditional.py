@@ -83,6 +83,15 @@ class ConditionalLikelihood:
         """The limits without random effects."""
         return theta @ self.x + self.offset
 
+    def fitting_shifts(self, theta: Array) -> tuple[Array, Array]:
+        """For each row, the least and the greatest shift that put zero between its limits."""
+        limits = self.limits(theta)
+        least = np.full(len(self.rows), -np.inf)
+        most = np.full(len(self.rows), np.inf)
+        least[: self._uppers] = -limits[: self._uppers]
+        most[self._lowest :] = -limits[self._uppers :]
+        return least, most
+
     def log_probabilities(self, eta: Array) -> tuple[Array, Array]:
         """Each row's log p at the limits `eta`, and its slope in each limit, which is +-f / p."""
         lowest, inner_upper, inner_lower, highest = self._by_kind(eta)

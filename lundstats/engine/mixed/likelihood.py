@@ -18,8 +18,11 @@ from lundstats.engine.peaks import SAME_HEIGHT
 from lundstats.engine.regression import Regression
 from lundstats.errors import InputError
 
-# Each standard effect starts with this standard deviation, well away from the saddle at zero.
-_START_DEVIATION = 0.7
+# The standard effects' first standard deviations, as multiples of the link's interquartile range.
+# They are well away from the saddle at zero. Set by trial.
+_START_DEVIATIONS = (0.35, 0.1, 1.0)
+# With a standard deviation above this, the link's own scatter is lost beside the groups'.
+_HUGE_DEVIATION = 10
 
 
 @dataclass(frozen=True)
@@ -110,47 +113,72 @@ class MixedLikelihood:
         The parameters `start` only save time: if they lead to the boundary or to no maximum, the
         usual start is tried too.
         """
-        space = self._space(fixed)
+        space = self._space(self._with_idle_entries(fixed or {}))
         plain = self._without_effects
         summit = None if start is None else self._climb(space, start, maxiter)
         if summit is None or not _is_interior_maximum(space, summit):
-            summit = _better(summit, self._climb(space, self._usual_start(space), maxiter))
+            summit = _better(summit, self._from_usual_starts(space, maxiter))
         if summit is None:
             return self._impossible(space)
         if plain.stop[0] == Stop.SEPARATION:
             # A direction that harms no row and helps some does so whatever the effects are.
             return replace(self._result(space, summit), stop=Stop.SEPARATION, step=plain.step[0])
-        if not fixed and self._groups_separate():
+        if not fixed and self._groups_separate(space, summit.at.point):
             summit = summit._replace(stop=Stop.SEPARATION)
         return self._result(space, summit)
+
+    def _with_idle_entries(self, fixed: Mapping[int, float]) -> dict[int, float]:
+        """`fixed`, and zeros below a diagonal entry held at zero: later columns do their work."""
+        idle = {}
+        for term, part in zip(self._design.terms, self.slices, strict=True):
+            rows, columns = np.tril_indices(term.size)
+            positions = np.arange(part.start, part.stop)
+            for column, diagonal in enumerate(positions[rows == columns].tolist()):
+                if fixed.get(diagonal) == 0:
+                    idle |= dict.fromkeys(positions[columns == column].tolist(), 0.0)
+        return idle | dict(fixed)
 
     @cached_property
     def _without_effects(self) -> Fit:
         return self.regression.fit()
 
-    def _usual_start(self, space: ParameterSpace) -> Array:
-        """The fit without random effects, and moderate variances."""
-        theta = self._without_effects.theta[0]
-        factors = [_START_DEVIATION * np.eye(term.size) for term in self._design.terms]
-        return space.parameters(space.point(theta, factors))
+    def _from_usual_starts(self, space: ParameterSpace, maxiter: int) -> Summit | None:
+        """Climb from the fit without random effects, and from others if that finds no maximum."""
+        plain = self._without_effects
+        link = self.regression.layout.family.link
+        spread = np.diff(link.quantile(np.array([0.25, 0.75])))[0]
+        best = None
+        for multiple in _START_DEVIATIONS:
+            factors = [multiple * spread * np.eye(term.size) for term in self._design.terms]
+            start = space.parameters(space.point(plain.theta[0], factors))
+            best = _better(best, self._climb(space, start, maxiter))
+            is_stuck = best is None or best.stop == Stop.NO_IMPROVEMENT
+            if not is_stuck or plain.stop[0] == Stop.SEPARATION:
+                break
+        return best
 
     def _climb(self, space: ParameterSpace, start: Array, maxiter: int) -> Summit | None:
         at = self._marginal.evaluate(space.aligned(space.allowed(start)))
         return None if at is None else MaximumSearch(self._marginal, space, maxiter).run(at)
 
-    def _groups_separate(self) -> bool:
-        """Whether a random intercept's groups have several cases, but never two levels.
+    def _groups_separate(self, space: ParameterSpace, point: Array) -> bool:
+        """Whether a random intercept leaves nothing to chance, so that its variance is infinite.
 
-        The true likelihood then rises for ever with the variance, though its approximations do not.
+        That is so if groups have several cases but never two levels. It is also so if the variance
+        is huge, and each group has an intercept that puts all its rows in their own levels. The
+        approximations have a maximum even then, but it is one of their own making.
         """
         conditional = self._marginal.conditional
-        for term, standard in zip(self.terms, self._design.terms, strict=True):
-            has_intercept = np.any(np.ptp(term.z[:, conditional.rows], axis=1) == 0)
-            some_level = np.empty(len(standard.observed), int)
-            some_level[standard.groups] = conditional.codes
-            is_constant = np.array_equal(some_level[standard.groups], conditional.codes)
-            cases = np.bincount(standard.groups, conditional.weights)
-            if has_intercept and is_constant and cases.max() >= 2:
+        least, most = conditional.fitting_shifts(point[: space.theta_size])
+        parts = zip(self.terms, self._design.terms, space.factors(point), strict=True)
+        for term, standard, factor in parts:
+            if np.ptp(term.z[:, conditional.rows], axis=1).all():
+                continue
+            groups = standard.groups
+            has_several = np.bincount(groups, conditional.weights).max() >= 2
+            if has_several and np.all(conditional.codes == _largest(conditional.codes, groups)):
+                return True
+            if np.abs(factor).max() > _HUGE_DEVIATION and np.all(_largest(least, groups) < most):
                 return True
         return False
 
@@ -208,14 +236,26 @@ class MixedLikelihood:
         )
 
 
+def _largest(values: Array, groups: Array) -> Array:
+    """For each row, the largest value in its group."""
+    largest = np.full(groups.max() + 1, -np.inf)
+    np.maximum.at(largest, groups, values.astype(float))
+    return largest[groups]
+
+
 def _is_interior_maximum(space: ParameterSpace, summit: Summit) -> bool:
     return summit.stop == Stop.CONVERGED and not space.negligible(summit.at.point).any()
 
 
 def _better(first: Summit | None, second: Summit | None) -> Summit | None:
-    """The higher of two searches' ends; of equal ones, one that converged."""
+    """The higher of two searches' ends; of equal ones, one that converged.
+
+    A search that got stuck loses to one that did not, for its height may be that of a pole.
+    """
     if first is None or second is None:
         return first or second
+    if (first.stop == Stop.NO_IMPROVEMENT) != (second.stop == Stop.NO_IMPROVEMENT):
+        return second if first.stop == Stop.NO_IMPROVEMENT else first
     if abs(first.at.loglike - second.at.loglike) < SAME_HEIGHT:
         return first if first.stop == Stop.CONVERGED else second
     return first if first.at.loglike > second.at.loglike else second

@@ -18,6 +18,9 @@ from lundstats.engine.mixed.conditional import ConditionalLikelihood
 from lundstats.engine.mixed.modes import JointDensity, Modes
 from lundstats.engine.mixed.terms import RandomDesign
 
+# Under a log-concave link no pivot of H is below 1. One below this is on its way to zero.
+_POLE_PIVOT = 0.05
+
 
 class Evaluation(NamedTuple):
     """The log-likelihood at a point, its gradient, and the conditional modes."""
@@ -38,7 +41,7 @@ class _Integral(NamedTuple):
     value: float
     in_limits: Array
     in_loadings: Array
-    in_modes: Array | float
+    in_modes: Array
     in_spread: Array | float
 
 
@@ -54,6 +57,7 @@ class MarginalLikelihood:
         self.theta_size = len(conditional.x)
         nodes, weights = roots_hermitenorm(quadrature)
         # The outermost weights of a very long rule underflow.
+        self.is_laplace = quadrature == 1
         self._nodes = nodes[weights > 0]
         self._log_weights = np.log(weights[weights > 0] / weights.sum()) + self._nodes**2 / 2
 
@@ -65,18 +69,22 @@ class MarginalLikelihood:
         modes = self.joint.modes(limits, loadings, None if near is None else near.modes)
         if modes is None:
             return None
-        integral = self._at_modes(modes) if len(self._nodes) == 1 else self._at_nodes(limits, modes)
+        integral = self._at_modes(modes) if self.is_laplace else self._at_nodes(limits, modes)
         loglike, score = self._with_determinant(integral, modes)
         if not np.isfinite(loglike + score.sum()):
             return None
         return Evaluation(point, loglike, score, modes)
+
+    def is_near_pole(self, at: Evaluation) -> bool:
+        """Whether Laplace's approximation is rising to infinity because a mode is about to split."""
+        return self.is_laplace and at.modes.information.least_pivot < _POLE_PIVOT
 
     def _at_modes(self, modes: Modes) -> _Integral:
         return _Integral(
             value=modes.joint.sum(),
             in_limits=self.conditional.limit_weights * modes.rows.limit_score,
             in_loadings=modes.effects[self.design.index] * modes.rows.score,
-            in_modes=0.0,
+            in_modes=self.design.by_effect(modes.loadings, modes.rows.score) - modes.effects,
             in_spread=1.0,
         )
 
@@ -86,7 +94,12 @@ class MarginalLikelihood:
         groups = self.design.index[0]
         loadings = modes.loadings[0]
         curvatures = 1 + np.bincount(groups, modes.rows.information * loadings**2)
-        distances = self._nodes[:, None] / np.sqrt(curvatures)
+        # Under the cauchit link H falls to zero where a mode splits in two. The nodes must not fly
+        # apart there, so below the prior's 1 it is replaced by a parabola that levels off.
+        is_flat = curvatures < 1
+        precisions = np.where(is_flat, (1 + curvatures**2) / 2, curvatures)
+        elasticities = np.where(is_flat, curvatures**2 / precisions, 1)
+        distances = self._nodes[:, None] / np.sqrt(precisions)
         effects = modes.effects + distances
         eta = limits + conditional.by_limit(loadings * effects[:, groups])
         log_p, limit_scores = conditional.log_probabilities(eta)
@@ -105,11 +118,11 @@ class MarginalLikelihood:
         in_nodes = np.array([np.bincount(groups, row) for row in scores * loadings])
         in_nodes -= shares * effects
         return _Integral(
-            value=np.sum(largest + np.log(sums)),
+            value=np.sum(largest + np.log(sums) + np.log(curvatures / precisions) / 2),
             in_limits=conditional.limit_weights * limit_scores.sum(axis=0),
             in_loadings=np.sum(scores * effects[:, groups], axis=0, keepdims=True),
             in_modes=in_nodes.sum(axis=0),
-            in_spread=1 + np.sum(in_nodes * distances, axis=0)[groups],
+            in_spread=(elasticities * (1 + np.sum(in_nodes * distances, axis=0)))[groups],
         )
 
     def _with_determinant(self, integral: _Integral, modes: Modes) -> tuple[float, Array]:

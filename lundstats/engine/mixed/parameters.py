@@ -108,6 +108,10 @@ class ParameterSpace:
             blocks.append(np.linalg.qr(axes.T).Q.T * max(1, np.abs(factor).max()))
         return block_diag(*blocks)
 
+    def column_lengths(self, point: Array) -> Array:
+        """Of an aligned point, the standard deviations along all the principal axes."""
+        return np.concatenate([np.linalg.norm(factor, axis=0) for factor in self.factors(point)])
+
     def negligible(self, point: Array) -> Array:
         """Which of an aligned point's entries are in a column that is zero but for rounding."""
         held = self.factors(self.allowed(np.zeros(len(self.to_point))))

@@ -31,6 +31,10 @@ _FACTOR_DIFFERENCE = 1e-6
 _FLAT = 1e-4
 # No step changes a factor by more than this, or this share of its size.
 _LONGEST_STEP = 0.7
+# Powell's limit on how far one update may lower the curvature along its step.
+_LEAST_CURVATURE_SHARE = 0.2
+# A column whose length the last step changes by more than this share has not settled.
+_SETTLED = 0.1
 # An eigenvalue of theta's rough information is raised to this share of the largest.
 _LEAST_EIGENVALUE_SHARE = 1e-14
 # Beyond this standard deviation every probability is 0 or 1, and the variance is infinite.
@@ -68,7 +72,7 @@ class MaximumSearch:
             at = self._realigned(self._bfgs(at, axes, information))
             axes, _ = self._axes(at)
             information = self._information(at, axes)
-            if not np.isfinite(information).all():
+            if self.marginal.is_near_pole(at) or not np.isfinite(information).all():
                 return Summit(at, axes, information, self.iterations, Stop.NO_IMPROVEMENT)
             curvatures, directions = np.linalg.eigh(information)
             positive = (directions * np.maximum(np.abs(curvatures), _FLAT)) @ directions.T
@@ -119,6 +123,8 @@ class MaximumSearch:
             higher = self._step(at, move)
             if higher is None:
                 break
+            if self.marginal.is_near_pole(higher):
+                return higher
             share = (higher.point - at.point) @ move / (move @ move)
             information = _bfgs_update(information, share * step, score - axes @ higher.score)
             at = higher
@@ -157,7 +163,11 @@ class MaximumSearch:
         point[is_zero] = 0
         moving = np.abs(axes[:, ~is_zero]).sum(axis=1) > np.abs(axes[:, is_zero]).sum(axis=1)
         information = information[np.ix_(moving, moving)]
-        stop = Stop.SINGULAR_INFORMATION if _is_flat(information) else Stop.CONVERGED
+        # Where the likelihood has no curvature at zero, a variance creeps towards it for ever.
+        lengths = self.space.column_lengths(point)
+        is_creeping = np.abs(self.space.column_lengths(at.point) - lengths) > _SETTLED * lengths
+        is_determined = not (_is_flat(information) or is_creeping[lengths > 0].any())
+        stop = Stop.CONVERGED if is_determined else Stop.SINGULAR_INFORMATION
         at = self.marginal.evaluate(point, at) or at
         return Summit(at, axes[moving], information, self.iterations, stop)
 
@@ -174,8 +184,10 @@ def _bfgs_update(information: Array, step: Array, score_loss: Array) -> Array:
     expected_loss = information @ step
     expected = step @ expected_loss
     observed = step @ score_loss
-    if observed < 0.2 * expected:
-        share = 0.8 * expected / (expected - observed)
+    if not expected > 0:
+        return information
+    if observed < _LEAST_CURVATURE_SHARE * expected:
+        share = (1 - _LEAST_CURVATURE_SHARE) * expected / (expected - observed)
         score_loss = share * score_loss + (1 - share) * expected_loss
     gained = np.outer(score_loss, score_loss) / (step @ score_loss)
     return information + gained - np.outer(expected_loss, expected_loss) / expected
