@@ -10,7 +10,6 @@ from scipy.interpolate import CubicSpline
 
 import lundstats as ls
 from lundstats.formulas.restricted_splines import spline_basis
-from lundstats.inference.linearity import linearity_test
 from simulations.formula_check import check_formula
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -61,12 +60,8 @@ def test_a_study_file_may_use_it():
 
 
 def knots_of(fitted):
-    [knots] = fitted.record.structure.coding.knots.values()
+    [knots] = fitted.knots.values()
     return knots
-
-
-def linearity(fitted, method="wald"):
-    return linearity_test(fitted.record, method)[0]
 
 
 @pytest.mark.parametrize("origin", [1960, 4e4, 4e5, -1e9, 1e9])
@@ -84,7 +79,9 @@ def test_the_origin_changes_nothing_and_brings_no_warning(data, origin, terms, o
     far = fit(terms, data.assign(x=data.x + origin), **options)
     assert far.llf == pytest.approx(near.llf, abs=1e-6)
     assert_allclose(far.predict(data.assign(x=data.x + origin)), near.predict(), atol=1e-6)
-    assert linearity(far).statistic == pytest.approx(linearity(near).statistic, rel=1e-5)
+    assert far.test_linearity().statistic == pytest.approx(
+        near.test_linearity().statistic, rel=1e-5
+    )
 
 
 def test_a_shifted_linear_column_says_so_and_keeps_the_slopes(data):
@@ -193,19 +190,18 @@ def test_the_callers_own_rcs_wins_and_a_column_of_that_name_is_no_obstacle(data)
 def test_the_test_of_linearity_compares_with_the_line(data, curved, straight):
     fitted = fit(data=data, **curved)
     expected = fitted.compare_lr_test(fit(data=data, **straight))
-    test, diagnostics = linearity_test(fitted.record, "lr")
+    test = fitted.test_linearity("lr")
     assert tuple(test) == pytest.approx(tuple(expected), abs=1e-6)
-    assert not diagnostics
 
 
 def test_each_spline_has_its_line_in_the_table(data):
     fitted = fit("rcs(x) + rcs(z, 3)", data)
-    table = linearity(fitted).table
+    table = fitted.test_linearity().table
     assert table["df"].to_dict() == {"rcs(x)": 3, "rcs(z, 3)": 1}
     z = fitted.tvalues["rcs(z, 3)[nonlinear1]"]
     assert table.at["rcs(z, 3)", "statistic"] == pytest.approx(z**2)
     with pytest.raises(ls.InputError, match="has none"):
-        linearity(fit("bs(x, df=4)", data))
+        fit("bs(x, df=4)", data).test_linearity()
 
 
 def test_centring_spares_cr_its_redundant_column(data):

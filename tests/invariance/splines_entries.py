@@ -1,12 +1,11 @@
 """Restricted cubic splines, whose knots are learned from the rows."""
 
 import lundstats as ls
-from lundstats.inference.linearity import linearity_test
 from tests.invariance.entries import formula, inference
 
 
 def with_linearity(results, case):
-    test, _ = linearity_test(results.record, "wald")
+    test = results.test_linearity()
     return [*inference(results, case), [test.statistic, test.df]]
 
 

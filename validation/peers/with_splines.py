@@ -10,7 +10,6 @@ import pandas as pd
 import lundstats as ls
 from lundstats.cli.output import emit, format_option
 from lundstats.formulas.restricted_splines import default_knots
-from lundstats.inference.linearity import linearity_test
 from validation.peers.cases import PeerCase, real_data, seeded
 from validation.peers.differences import Difference, gap, largest
 from validation.peers.r_runner import Script
@@ -73,7 +72,7 @@ def compare_fit(case: PeerCase, results: dict[str, Any]) -> Iterator[Difference]
     fit = ls.CumulativeLogit.from_formula(case.formula, case.data, **case.options).fit()
     # lrm models P(Y >= j). With two levels, so do we.
     sign = 1 if case.data["y"].nunique() == 2 else -1
-    linearity, _ = linearity_test(fit.record, "wald")
+    linearity = fit.test_linearity()
     errors = np.array(theirs["errors"])
     sizes = {
         "estimates / errors": gap(sign * fit.params / errors, theirs["estimates"] / errors),
