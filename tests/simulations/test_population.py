@@ -45,7 +45,6 @@ def shares_of(column):
         ({"values": [1, 0], "probabilities": [0.2, 0.8]}, stats.binom(1, 0.2)),
         ("even", stats.randint(1, 17)),
     ],
-    ids=str,
 )
 def test_a_margin_of_the_copula_has_the_quantiles_of_its_draws(setting, peer):
     distribution = read_distribution(setting)
@@ -201,7 +200,6 @@ def test_every_setting_works_from_toml(tmp_path):
         ({"control_shares": [1, 1, 1]}, "needs an arm"),
         ({"model": "ppo", "effect": [3, -3], "control_shares": [1, 1, 1]}, "cross"),
     ],
-    ids=str,
 )
 def test_bad_settings_are_refused_with_their_cause(settings, message):
     with pytest.raises(ls.InputError, match=message):
