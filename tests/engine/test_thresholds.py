@@ -6,7 +6,6 @@ import pytest
 from lundstats.engine.blocks import Layout
 from lundstats.engine.families import Cumulative
 from lundstats.engine.families.spacing import threshold_names, threshold_pattern
-from lundstats.engine.thresholds import threshold_basis
 
 
 @pytest.mark.parametrize(
@@ -24,7 +23,6 @@ def test_free_parameters_give_the_intercepts(kind, free, intercepts):
 
 
 def test_the_basis_spaces_intercepts_and_unequal_slopes_equally():
-    layout = Layout(Cumulative(), equations=4, unequal=2, equal=1, scale=1)
-    basis = threshold_basis(layout, "equidistant")
-    assert np.linalg.matrix_rank(basis) == len(basis) == 6
-    assert not np.diff(basis[:, layout.index], n=2, axis=1).any()
+    layout = Layout(Cumulative(thresholds="equidistant"), equations=4, unequal=2, equal=1, scale=1)
+    assert np.linalg.matrix_rank(layout.basis) == layout.size == 6
+    assert not np.diff(layout.unpack(np.eye(6)), n=2, axis=1).any()
