@@ -76,7 +76,7 @@ class MarginalLikelihood:
         return Evaluation(point, loglike, score, modes)
 
     def is_near_pole(self, at: Evaluation) -> bool:
-        """Whether Laplace's approximation is rising to infinity because a mode is about to split."""
+        """Whether Laplace's approximation is rising to infinity, as a mode is about to split."""
         return self.is_laplace and at.modes.information.least_pivot < _POLE_PIVOT
 
     def _at_modes(self, modes: Modes) -> _Integral:
