@@ -161,7 +161,11 @@ class DistributionSummary:
         """The summary of (levels, rows) probabilities, with a column for each of `labels`."""
         if self.is_quantile:
             return self.quantiles(_running_sums(probabilities), index)
-        return pd.DataFrame(self.linear(probabilities).T, index, self.labels)
+        values = self.linear(probabilities)
+        if self.which in ("cumulative", "exceedance"):
+            # Rounding can take a sum of probabilities just beyond 0 or 1.
+            values = np.clip(values, 0, 1)
+        return pd.DataFrame(values.T, index, self.labels)
 
     def predicted(self, probabilities: Array, index: pd.Index) -> pd.DataFrame | pd.Series:
         """What ``predict`` returns: the `frame`, or the only column of a single summary."""

@@ -73,7 +73,6 @@ class Prediction(Printable):
             Each is shaped like `predicted`. A negative probability has NaN limits.
         """
         if self.statistic is not None and self.cumulative is not None:
-            # Crossing curves can leave P(Y <= j) without limits, and then the quantile has none.
             lower, upper = (limit.to_numpy().T for limit in self.cumulative.conf_int(alpha))
             index = self.predicted.index
             return self.statistic.quantiles(upper, index), self.statistic.quantiles(lower, index)

@@ -142,7 +142,7 @@ def check_offset_name(coding: ModelCoding, data: ModelData | None, pair: Setting
     name = coding.offset_name
     if name not in coding.variables or name not in pair.first | pair.second:
         return
-    if data is None or not np.array_equal(numbers(data.variable(name)), data.design.offset):
+    if data is None or (numbers(data.variable(name)) != data.design.offset).any():
         raise InputError(
             f"The offset is named {name!r}, like a predictor, and the model cannot tell how it "
             "follows from that. Make the offset a column with a name of its own."

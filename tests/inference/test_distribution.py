@@ -104,6 +104,14 @@ def test_a_missing_value_gives_a_missing_summary(options):
         assert table.iloc[1].notna().all()
 
 
+def test_far_rows_keep_probabilities_and_limits_within_0_and_1():
+    fit = fitted("unequal", FORMULA)
+    rows = pd.DataFrame({"age": np.linspace(-3000, 3000, 400), "sex": "f"})
+    for options in ({"which": "cumulative"}, {"which": "exceedance", "y": [0, 2]}):
+        table = fit.get_prediction(rows, **options).summary_frame()
+        assert ((table >= 0) & (table <= 1)).drop(columns="se").all(axis=None)
+
+
 def test_crossing_curves_warn():
     fit = ls.CumulativeLogit.from_formula("y ~ age", patients(), unequal=True).fit()
     for method in (fit.predict, fit.get_prediction):
