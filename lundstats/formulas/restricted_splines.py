@@ -44,7 +44,7 @@ class Knots:
     asked: int
 
 
-@stateful_transform  # type: ignore[untyped-decorator]
+@stateful_transform
 def rcs(x: Any, knots: Any = _DEFAULT_KNOTS, *, _state: dict[str, Any]) -> dict[str, Array]:
     """The spline's columns. `knots` is their number or their places."""
     x = _one_column(x)

@@ -69,7 +69,8 @@ def compare_knots(case: PeerCase, results: dict[str, Any]) -> Iterator[Differenc
 
 def compare_fit(case: PeerCase, results: dict[str, Any]) -> Iterator[Difference]:
     theirs = results["cases"][case.name]
-    fit = ls.CumulativeLogit.from_formula(case.formula, case.data, **case.options).fit()
+    weights = case.data.get("w")
+    fit = ls.CumulativeLogit.from_formula(case.formula, case.data, weights=weights).fit()
     # lrm models P(Y >= j). With two levels, so do we.
     sign = 1 if case.data["y"].nunique() == 2 else -1
     linearity = fit.test_linearity()
