@@ -103,7 +103,7 @@ def test_huge_weights_make_the_groups_effects_known():
 
 
 def test_modes_and_their_covariances_follow_from_the_joint_density():
-    rows, [slopes] = simulated("slopes", levels=2)
+    rows, [slopes] = simulated("slopes", levels=2, size=30)
     likelihood = likelihood_of(rows, [slopes])
     fit = likelihood.fit()
     own = slopes.groups == 7
