@@ -18,6 +18,8 @@ _NUMERAL = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?")
 _BOOLEANS = {"true": True, "false": False}
 # Above this, a float cannot hold every whole number.
 _LARGEST_EXACT_INTEGER = 2**53
+# With more levels than this, numbers are sorted and read as arrays, which is ten times faster.
+_MANY_LEVELS = 50
 # The level numbers of a missing value, and of a value that is none of the known levels.
 MISSING = -1
 UNSEEN = -2
@@ -149,7 +151,8 @@ def unused_declared_order(values: pd.Series, levels: list[Any]) -> list[Any] | N
     categories = values.dtype.categories
     if categories.is_monotonic_increasing:
         return None
-    declared = [level for level in _plain_levels(categories) if level in levels]
+    present = set(levels)
+    declared = [level for level in _plain_levels(categories) if level in present]
     return None if declared == levels else declared
 
 
@@ -179,7 +182,13 @@ def _plain_levels(distinct: pd.Index) -> list[Any]:
     is_single_precision = distinct.dtype.kind == "f" and distinct.dtype.itemsize < 8
     if is_single_precision:
         return [plain(float(str(value))) for value in distinct.to_numpy(np.float32)]
-    return [plain(value) for value in distinct.tolist()]
+    levels = distinct.tolist()
+    if len(levels) <= _MANY_LEVELS or distinct.dtype != np.float64:
+        return [plain(value) for value in levels]
+    # Only the whole numbers change.
+    for position in np.flatnonzero(distinct == np.round(distinct)).tolist():
+        levels[position] = plain(levels[position])
+    return levels
 
 
 def levels_of(values: pd.Series, most: int, remedy: str) -> tuple[Array, list[Any]]:
@@ -194,9 +203,12 @@ def levels_of(values: pd.Series, most: int, remedy: str) -> tuple[Array, list[An
         raise InputError(
             f"Column {values.name!r} has {len(found):,} levels, and the limit is {most:,}. {remedy}"
         )
-    levels = _plain_levels(found)
     if isinstance(values.dtype, pd.CategoricalDtype) and values.dtype.ordered:
-        return codes, levels
+        return codes, _plain_levels(found)
+    if len(found) > _MANY_LEVELS and found.dtype.kind in "iufmM":
+        order = found.argsort()
+        return renumber(codes, order, len(found)), _plain_levels(found[order])
+    levels = _plain_levels(found)
     order = _natural_order(levels)
     return renumber(codes, order, len(levels)), [levels[position] for position in order]
 

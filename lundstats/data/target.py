@@ -19,6 +19,12 @@ from lundstats.errors import (
 )
 
 MAX_TARGET_LEVELS = 50
+FEW_LEVELS_REMEDY = (
+    "Is the target continuous? CumulativeLogit(y, X) and its from_formula take any number of "
+    "levels, with equal slopes and no random terms. For anything else, group it into a few first."
+)
+# A long order is printed as this many levels at each end.
+_LEVELS_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,13 @@ class Target:
     @property
     def positions(self) -> list[int]:
         """Where each of `levels` stands in the modelled order."""
-        return [self.modelled.index(level) for level in self.levels]
+        position_of = {level: position for position, level in enumerate(self.modelled)}
+        return [position_of[level] for level in self.levels]
+
+    @property
+    def has_many_levels(self) -> bool:
+        """Whether only the cumulative model with equal slopes can take so many levels."""
+        return len(self.levels) > MAX_TARGET_LEVELS
 
     @property
     def splits(self) -> list[str]:
@@ -56,7 +68,10 @@ class Target:
     def order_text(self) -> str:
         """The levels as 'A < B < C', or as 'A, B, C' if they have no order."""
         separator = " < " if self.ordinal else ", "
-        return separator.join(str(level) for level in self.levels)
+        shown = self.levels
+        if self.has_many_levels:
+            shown = (*shown[:_LEVELS_SHOWN], "...", *shown[-_LEVELS_SHOWN:])
+        return separator.join(str(level) for level in shown)
 
     def describe(self, link: str = "logit", left_side: str | None = None) -> str:
         """The order of the levels and the equations' `left_side`; by default that of `splits`."""
@@ -78,7 +93,8 @@ class Target:
             return self, codes
         modelled = tuple(self.modelled[position] for position in present)
         _check_varies(self.name, modelled)
-        levels = tuple(level for level in self.levels if level in modelled)
+        kept = set(modelled)
+        levels = tuple(level for level in self.levels if level in kept)
         smaller = replace(self, levels=levels, modelled=modelled)
         return smaller, renumber(codes, present, len(self.levels))
 
@@ -90,12 +106,16 @@ def numbered(stem: str, equations: int) -> list[str]:
 
 @dataclass(frozen=True)
 class TargetOptions:
-    """Whether a target is `ordinal`, and what ``order=``, ``descending=`` and ``base=`` say."""
+    """Whether a target is `ordinal`, and what ``order=``, ``descending=`` and ``base=`` say.
+
+    A reader that takes `many_levels` has no limit on a target whose order is known.
+    """
 
     ordinal: bool = True
     order: Sequence[Any] | None = None
     descending: bool | None = None
     base: Any = None
+    many_levels: bool = False
 
     @classmethod
     def for_model(
@@ -112,8 +132,7 @@ class TargetOptions:
     def read(self, values: pd.Series) -> tuple[Target, Array]:
         """The target, and each row's position in its modelled order (-1 if missing)."""
         check_choice("descending", self.descending, (None, True, False))
-        remedy = "Is the target continuous? Group it into a few levels first."
-        codes, present = levels_of(values, MAX_TARGET_LEVELS, remedy)
+        codes, present = levels_of(values, *self._limit(values))
         _check_varies(values.name, present)
         levels = present if self.order is None else _given_order(values.name, self.order, present)
         descending = len(levels) == 2 if self.descending is None else self.descending
@@ -122,8 +141,24 @@ class TargetOptions:
             base = self._base_among(levels, values.name)
             modelled.remove(base)
             modelled.append(base)
-        codes = renumber(codes, [present.index(level) for level in modelled], len(present))
+        if modelled == present[::-1]:
+            codes = renumber(codes, np.arange(len(present))[::-1], len(present))
+        elif modelled != present:
+            code_of = {level: code for code, level in enumerate(present)}
+            codes = renumber(codes, [code_of[level] for level in modelled], len(present))
         return Target(values.name, tuple(levels), tuple(modelled), self.ordinal), codes
+
+    def _limit(self, values: pd.Series) -> tuple[int, str]:
+        """The most levels that are taken, and the remedy for more."""
+        if not self.many_levels:
+            return MAX_TARGET_LEVELS, FEW_LEVELS_REMEDY
+        if self.order is not None or has_own_order(values):
+            return len(values), ""
+        remedy = (
+            "Is it an identifier? A target with more levels must be numbers or an ordered "
+            "Categorical, or have its levels in order=."
+        )
+        return MAX_TARGET_LEVELS, remedy
 
     def diagnose(self, values: pd.Series, target: Target) -> list[Diagnostic]:
         """Say if the order of the `target` that was read from these `values` is a guess."""
@@ -184,12 +219,21 @@ def _find(wanted: Any, levels: Sequence[Any]) -> Any:
 
 def _given_order(name: Hashable, order: Sequence[Any], found: list[Any]) -> list[Any]:
     """The levels that were `found`, in the user's `order`. That may list others too."""
-    matches = [_find(item, found) for item in order]
+    by_value = {level: level for level in found}
+    by_spelling = {str(level): level for level in reversed(found)}
+    matches = [
+        by_value[item]
+        if isinstance(item, Hashable) and item in by_value
+        else by_spelling.get(str(item))
+        for item in order
+    ]
     levels = [level for level in matches if level is not None]
     lists_each_once = len(levels) == len(set(levels)) == len(found)
     if isinstance(order, str) or not lists_each_once:
+        is_long = not isinstance(order, str) and len(order) > MAX_TARGET_LEVELS
+        given = f"[{listing(order)}]" if is_long else repr(order)
         raise InputError(
-            f"order={order!r} must list each level of {name!r} once. "
+            f"order={given} must list each level of {name!r} once. "
             f"The levels found are {listing(found, MAX_TARGET_LEVELS)}."
         )
     return levels

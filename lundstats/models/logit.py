@@ -4,13 +4,19 @@ from collections.abc import Sequence
 from typing import Any
 
 from lundstats._types import Names
+from lundstats.data.columns import as_names
+from lundstats.data.model_data import ModelData
 from lundstats.data.roles import Roles
 from lundstats.data.target import TargetOptions
 from lundstats.engine.families import Adjacent, Continuation, Cumulative, Family, Generalized
+from lundstats.engine.families.spacing import THRESHOLDS
 from lundstats.engine.specification import Specification
-from lundstats.errors import InputError
+from lundstats.errors import InputError, check_choice
+from lundstats.inference.many_levels.sizes import needs_few_levels
 from lundstats.models.base import LogitModel
 from lundstats.models.lazy import read_model_or_counts
+from lundstats.models.many_levels import BandedModel
+from lundstats.models.term_data import TermData
 
 
 def _frequencies(freq_weights: Any, weights: Any) -> Any:
@@ -31,10 +37,14 @@ class CumulativeLogit(LogitModel):
     The signs are SAS's. R's polr and clm, Stata and OrderedModel subtract the slopes; see
     `LogitResults.latent_params`. A target with two levels models its higher one, as Logit does.
 
+    The target may have any number of levels, as a score or a continuous outcome has. With more
+    than 50, the slopes must be equal and the thresholds flexible, there are no scale effects, and
+    `fit` returns `ManyLevelsResults`.
+
     Parameters
     ----------
     endog : array_like or str
-        The target, with 2 to 50 levels, or its name in `exog`, which may then be a lazy frame.
+        The target, or its name in `exog`, which may then be a lazy frame.
     exog : DataFrame or array_like, optional
         The predictors. Text and categorical columns become dummies. No constant is needed.
     unequal : list of str or True, optional
@@ -134,9 +144,40 @@ class CumulativeLogit(LogitModel):
         family = Specification.read("po", link).family
         frequencies = _frequencies(freq_weights, weights)
         roles = Roles(frequencies, offset, sampling_weights, strata, cluster)
-        target = TargetOptions(ordinal=True, order=order, descending=descending)
+        # Bins, powers and their scorers need few levels.
+        many_levels = not isinstance(exog, TermData)
+        target = TargetOptions(order=order, descending=descending, many_levels=many_levels)
         data, coding = read_model_or_counts(endog, exog, target, roles, scale, missing)
-        super().__init__(family, data, coding, unequal, lonely_cluster, thresholds)
+        self._become(ManyLevelsLogit if data.target.has_many_levels else CumulativeLogit, data)
+        if isinstance(self, ManyLevelsLogit):
+            _require_plain_model(data, unequal, thresholds)
+            self._set_up(family, data, coding, lonely_cluster)
+        else:
+            super().__init__(family, data, coding, unequal, lonely_cluster, thresholds)
+
+    def _become(self, model_class: type["CumulativeLogit"], data: ModelData) -> None:
+        """Take the class that suits the levels, which are known only once the data is read."""
+        if type(self) in (CumulativeLogit, ManyLevelsLogit):
+            self.__class__ = model_class
+        elif model_class is ManyLevelsLogit:
+            raise needs_few_levels("A subclass", data.target, "Use CumulativeLogit itself")
+
+
+class ManyLevelsLogit(BandedModel, CumulativeLogit):
+    """What a `CumulativeLogit` becomes if its target has more than 50 levels."""
+
+
+def _require_plain_model(data: ModelData, unequal: Any, thresholds: str) -> None:
+    """Refuse the options that many levels rule out."""
+    check_choice("thresholds", thresholds, THRESHOLDS)
+    options = {
+        "unequal=": unequal is not False and bool(as_names(unequal)),
+        "scale=": data.design.z is not None,
+        f"thresholds={thresholds!r}": thresholds != "flexible",
+    }
+    for option, is_given in options.items():
+        if is_given:
+            raise needs_few_levels(option, data.target, "Leave it out")
 
 
 class AdjacentLogit(LogitModel):

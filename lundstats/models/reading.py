@@ -21,6 +21,7 @@ from lundstats.data.weights import Frequencies, read_weights
 from lundstats.errors import InputError
 from lundstats.formulas.formula_data import FormulaData, ModelFormula
 from lundstats.formulas.model_coding import ModelCoding, frame_of_array, offset_values
+from lundstats.inference.thresholds import declared_levels
 from lundstats.models.term_data import TermData
 
 
@@ -162,7 +163,8 @@ def read_model(
     )
     dropped = int(np.count_nonzero(in_subset & ~rows.mask))
     sample = replace(sample, data=predictors, diagnostics=diagnostics)
-    data = ModelData(sample, design, survey, dropped)
+    declared = [] if target.has_many_levels else declared_levels(y, target_options.order)
+    data = ModelData(sample, design, survey, dropped, declared_levels=declared)
     coding = ModelCoding(
         coder=location.coder,
         scale=spread.coder if spread else None,

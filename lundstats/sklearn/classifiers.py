@@ -14,6 +14,7 @@ from lundstats.building.build import build
 from lundstats.building.settings import MOST_PAIRS
 from lundstats.building.steps.steps import Steps
 from lundstats.data.columns import plain
+from lundstats.data.target import TargetOptions
 from lundstats.errors import InputError, listing
 from lundstats.models.base import LogitModel
 from lundstats.models.logit import (
@@ -238,6 +239,8 @@ class CumulativeLogitClassifier(_LinearClassifier):
 
     def _model(self, target: pd.Series, frame: pd.DataFrame, **shared: Any) -> LogitModel:
         unequal = self._column_names(self.unequal, "unequal")
+        # A classifier has a row of coefficients for each equation, and so needs few levels.
+        TargetOptions(order=self.order).read(target)
         return CumulativeLogit(target, frame, unequal=unequal, link=self.link, **shared)
 
     def _estimate(self, model: LogitModel) -> LogitResults:

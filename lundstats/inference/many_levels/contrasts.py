@@ -1,0 +1,71 @@
+"""The contrasts of a fit with many levels."""
+
+import numpy as np
+import pandas as pd
+
+from lundstats.errors import DataWarning, Diagnostic, InputError, listing
+from lundstats.inference.contrasts import Contrasts
+from lundstats.inference.distribution import DistributionSummary
+from lundstats.inference.fit_contrasts import contrast_table
+from lundstats.inference.many_levels.prediction import linear_summary
+from lundstats.inference.many_levels.record import BandedRecord
+from lundstats.inference.odds import fit_cautions, varying_odds_cause
+
+
+def require_constant_odds(record: BandedRecord) -> None:
+    """Refuse odds ratios that would differ at each of the many levels."""
+    if cause := varying_odds_cause(record.middle.structure):
+        raise InputError(
+            f"With {cause} the odds ratio differs from level to level and from row to row. Use "
+            "contrast() with scale='difference' or 'ratio', and which='expected' or 'exceedance'."
+        )
+
+
+def banded_contrasts(
+    record: BandedRecord, contrasts: Contrasts, summary: DistributionSummary, alpha: float
+) -> tuple[pd.DataFrame, list[Diagnostic]]:
+    """Each contrast's odds ratio, or its difference or ratio of the `summary`."""
+    if contrasts.scale == "odds_ratio":
+        require_constant_odds(record)
+        return contrast_table(record.of_slopes, contrasts, summary, alpha)
+
+    curves, training = record.curves, record.middle.training_rows
+    data = None if training is None else training.data
+    weights = None if training is None else training.rows.weights
+    linear = linear_summary(curves, summary)
+    estimates, errors, is_estimable = [], [], []
+    for rows in contrasts.rows(data, weights):
+        first, first_gradients = linear.average(*curves.columns(rows.first), rows.weights)
+        second, second_gradients = linear.average(*curves.columns(rows.second), rows.weights)
+        values, in_first, in_second = contrasts.compare(first, second)
+        gradients = in_first[:, None] * first_gradients + in_second[:, None] * second_gradients
+        estimates.append(values)
+        errors.append(linear.errors(record.covariance, gradients))
+        both = np.hstack([rows.first.x, rows.second.x])
+        is_estimable.append(curves.structure.estimability.rows(both).all())
+
+    # P(Y <= the highest level) is 1 under any setting.
+    shown = slice(-1) if summary.which == "cumulative" else slice(None)
+    lines = None if summary.which == "expected" else pd.Index(summary.labels[shown], name="level")
+    table = contrasts.table(
+        np.where(is_estimable, np.transpose(estimates)[shown], np.nan).T,
+        np.where(is_estimable, np.transpose(errors)[shown], np.nan).T,
+        lines,
+        [contrasts.describe(summary), *fit_cautions(record.middle)],
+        alpha=alpha,
+        t_df=record.middle.t_df,
+    )
+    messages = []
+    if np.isnan(estimates).any():
+        messages.append(
+            f"A ratio needs {summary.describe()} to be positive under both settings, and is NaN "
+            "where it is not. Use scale='difference'."
+        )
+    if not all(is_estimable):
+        labels = [contrasts.pairs[each].label for each in np.flatnonzero(~np.array(is_estimable))]
+        messages.append(
+            f"{len(labels):,} contrast(s) are not estimable, and are NaN: {listing(labels)}. In "
+            f"the training data {listing(curves.structure.aliased)} were constant or followed from "
+            "other columns. Remove redundant terms, or choose other values with at=."
+        )
+    return table, [Diagnostic(message, DataWarning) for message in messages]
