@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from statsmodels.base.model import GenericLikelihoodModel
 
 from lundstats._types import Array
+from lundstats.data.memory import reuse_freed_memory
 from lundstats.data.model_data import ModelData
 from lundstats.data.target import Target
 from lundstats.engine.banded.fit import fit_banded, null_coefficients
@@ -35,12 +38,29 @@ from lundstats.models.set_up import set_up
 
 _USE_RESULTS = "Use the results' bse, or their cov_params(column=[...])."
 
+# Between these sizes, Arrow and Python write a number alike.
+_LEAST_PLAIN = 1e-4
+_GREATEST_PLAIN = 1e9
+
+
+def _intercept_names(levels: tuple[Any, ...]) -> list[str]:
+    """Names such as 'Intercept[2.5]'. Python alone would spend a third of a fit writing floats."""
+    if not set(map(type, levels)) <= {int, float}:
+        return [f"Intercept[{level}]" for level in levels]
+    values = np.array(levels, float)
+    text = pc.binary_join_element_wise("Intercept[", pa.array(values).cast("string"), "]", "")
+    names = text.to_numpy(zero_copy_only=False).tolist()
+    sizes = np.abs(values)
+    for position in np.flatnonzero((sizes < _LEAST_PLAIN) | (sizes >= _GREATEST_PLAIN)):
+        names[position] = f"Intercept[{levels[position]}]"
+    return names
+
 
 class BandedModel(LogitModel):
     """A cumulative model with equal slopes, whose time and memory are linear in the levels.
 
     Its methods are those of any model. `middle` is the model of its middle equation, which has its
-    rows, their coding and the slopes. It has no `structure` or `training` of its own.
+    rows, their coding and the slopes. `training` is that equation's too.
     """
 
     target: Target
@@ -50,13 +70,14 @@ class BandedModel(LogitModel):
     def _set_up(
         self, family: Family, data: ModelData, coding: ModelCoding, lonely_cluster: str
     ) -> None:
+        reuse_freed_memory()
         self.target = data.target
         self.middle = middle = LogitModel.__new__(LogitModel)
         set_up(middle, family, split_in_the_middle(data), coding, None, lonely_cluster)
         self.likelihood = banded_likelihood(require_rows(middle.training).regression, data.codes)
 
         GenericLikelihoodModel.__init__(self, data.codes, middle.exog, hasconst=False)
-        intercepts = [f"Intercept[{level}]" for level in data.target.modelled[:-1]]
+        intercepts = _intercept_names(data.target.modelled[:-1])
         slopes = middle.exog_names[1:]
         if repeated := [name for name in slopes if name.startswith("Intercept[")]:
             raise InputError(f"{listing(repeated)} would read as an intercept. Rename the column.")
@@ -65,7 +86,7 @@ class BandedModel(LogitModel):
         self.levels = list(data.target.levels)
         self.nparams = len(intercepts) + len(slopes)
         self.k_extra = len(intercepts)
-        shared = "aliased diagnostics n_dropped freq_weights offset nobs df_model df_resid"
+        shared = "training aliased diagnostics n_dropped freq_weights offset nobs df_model df_resid"
         for name in shared.split():
             setattr(self, name, getattr(middle, name))
         self.lonely_cluster = lonely_cluster
@@ -74,7 +95,7 @@ class BandedModel(LogitModel):
         warn_of(self.diagnostics)
 
     def initialize(self) -> None:
-        self._data_attr += ["likelihood", "freq_weights", "offset"]
+        self._data_attr += ["training", "likelihood", "freq_weights", "offset"]
 
     @property
     def _likelihood(self) -> BandedLikelihood:

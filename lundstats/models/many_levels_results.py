@@ -18,13 +18,14 @@ from lundstats.inference import fit_measures, term_tests
 from lundstats.inference.chi_square import ChiSquareTest
 from lundstats.inference.contrasts import Contrasts
 from lundstats.inference.distribution import SUMMARIES, DistributionSummary, check_points
+from lundstats.inference.linearity import linearity_test
 from lundstats.inference.many_levels import hypotheses, prediction
 from lundstats.inference.many_levels.contrasts import banded_contrasts, require_constant_odds
 from lundstats.inference.many_levels.record import BandedRecord
 from lundstats.inference.many_levels.sizes import needs_few_levels
 from lundstats.inference.odds import odds_ratios
 from lundstats.inference.prediction import Prediction, complete_rows
-from lundstats.inference.settings import Ranges, diagnose_ranges, training_ranges
+from lundstats.inference.settings import Ranges, check_offset_name, diagnose_ranges, training_ranges
 from lundstats.inference.structure import Structure, Training
 from lundstats.models.many_levels_inherited import BandedResults
 from lundstats.models.many_levels_summary import summary_of_slopes
@@ -97,9 +98,9 @@ class ManyLevelsResults(BandedResults):
     --------
     >>> import lundstats as ls
     >>> data = ls.datasets.load("example7")
-    >>> fit = ls.CumulativeLogit.from_formula("X2 ~ Y", data).fit()
-    >>> list(fit.slopes.index), len(fit.params) > 50
-    (['Y[T.B]', 'Y[T.C]'], True)
+    >>> fit = ls.CumulativeLogit.from_formula("X2 ~ Normal", data).fit()
+    >>> list(fit.slopes.index), len(fit.params)
+    (['Normal'], 500)
     """
 
     # Curves with equal slopes never cross.
@@ -162,6 +163,20 @@ class ManyLevelsResults(BandedResults):
         warn_of(diagnostics)
         return table
 
+    @property
+    def knots(self) -> dict[str, list[float]]:
+        """The knots of each ``rcs`` term of the formula, by the term's text."""
+        return self.banded.curves.structure.coding.knots
+
+    @_as_for_few_levels
+    def test_linearity(self, method: str = "wald") -> ChiSquareTest:
+        if method in ("lr", "score"):
+            remedy = "Use the method 'wald', or compare_lr_test() against the straight line"
+            raise self._refusal(f"test_linearity({method!r})", remedy)
+        test, diagnostics = linearity_test(self.banded.middle, method)
+        warn_of(diagnostics)
+        return test
+
     @_as_for_few_levels
     def compare_lr_test(self, restricted: "ManyLevelsResults") -> ChiSquareTest:
         if self.nobs != restricted.nobs or set(self.model.levels) != set(restricted.model.levels):
@@ -215,6 +230,9 @@ class ManyLevelsResults(BandedResults):
         curves = self.banded.curves
         contrasts = Contrasts.read(curves.structure.coding, first, second, at, scale, which)
         summary = DistributionSummary.read(curves.target, which, y=y)
+        training = self.banded.middle.training_rows
+        data = None if training is None else training.data
+        check_offset_name(contrasts.coding, data, contrasts.pairs[0])
         beyond_data = diagnose_ranges(contrasts.pairs, self._ranges)
         table, diagnostics = banded_contrasts(self.banded, contrasts, summary, alpha)
         warn_of([*self.diagnostics, *beyond_data, *diagnostics])
@@ -303,6 +321,11 @@ class ManyLevelsResults(BandedResults):
     @_as_for_few_levels
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         return self._wald_table(alpha).rename_axis("parameter")
+
+    @_as_for_few_levels
+    def threshold_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        intercepts = self.summary_frame(alpha).iloc[: self.model.k_extra]
+        return intercepts[["estimate", "se", "lower", "upper"]]
 
     def summary(
         self,

@@ -6,9 +6,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from lundstats.data.sample import rows_note
-from lundstats.engine.links import LOGIT
 from lundstats.errors import InputError
-from lundstats.inference.whose_odds import whose_odds
 from lundstats.models.summary import FitSummary, notes
 
 
@@ -21,7 +19,7 @@ def summary_of_slopes(
     alpha: float,
 ) -> FitSummary:
     """The summary of `ManyLevelsResults` that were fitted to so many `rows`."""
-    middle, curves = results.banded.middle, results.banded.curves
+    middle = results.banded.middle
     intercepts = results.model.k_extra
     table = results.summary_frame(alpha).iloc[intercepts:]
     if xname is not None:
@@ -33,11 +31,8 @@ def summary_of_slopes(
     remarks = [
         f"The {intercepts:,} intercepts are not shown. They are in params and summary_frame()."
     ]
-    if curves.link == LOGIT and len(table):
-        odds = whose_odds(replace(curves.target, name=name), curves.structure.family)
-        remarks.append(f"exp(slope) is an odds ratio. {odds}")
     tests = [results.test_null()] if len(table) else []
-    remarks += notes(middle, results.cov_kwds["description"], alpha, tests)
+    remarks += notes(results.banded.of_slopes, results.cov_kwds["description"], alpha, tests, name)
     remarks += [f"WARNING: {diagnostic.message}" for diagnostic in results.diagnostics]
 
     # statsmodels' own tables read these attributes, and must have a line even without slopes.

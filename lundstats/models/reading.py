@@ -10,7 +10,7 @@ import pandas as pd
 from lundstats._types import Array, Names
 from lundstats.coding.frame import added_constants, code_frame, is_ones
 from lundstats.coding.given_terms import check_woe_targets
-from lundstats.data.columns import numbers
+from lundstats.data.columns import floats, is_numeric, numbers
 from lundstats.data.frames import aligned, as_frame, as_series, column, has_index, is_frame
 from lundstats.data.model_data import CodedRows, ModelData
 from lundstats.data.roles import Roles, SurveyColumns, subset_positions
@@ -96,6 +96,24 @@ def _columns(frame: pd.DataFrame, names: list[Hashable]) -> pd.DataFrame:
     return frame[names]
 
 
+def _offset_name(offset: pd.Series, frame: pd.DataFrame, variables: list[Hashable]) -> Hashable:
+    """The column from which new rows take their offset.
+
+    ``np.log(data["t"])`` is named "t", but is not that column. It gets a name that the data lacks,
+    so that a prediction asks for the offset. A predictor's name stays, for `check_offset_name`.
+    """
+    name = offset.name
+    if name not in frame or name in variables:
+        return name
+    namesake = column(frame, name)
+    if is_numeric(namesake) and np.array_equal(floats(namesake), floats(offset), equal_nan=True):
+        return name
+    name = "offset"
+    while name in frame:
+        name += "_"
+    return name
+
+
 def read_model(
     endog: Any,
     exog: Any,
@@ -169,7 +187,7 @@ def read_model(
         coder=location.coder,
         scale=spread.coder if spread else None,
         positions=variables if isinstance(exog, TermData) else list(frame.columns),
-        offset_name=None if offset is None else offset.name,
+        offset_name=None if offset is None else _offset_name(offset, frame, variables),
         outside=formula.outside if formula else (),
     )
     return data, coding

@@ -98,7 +98,9 @@ def test_mistakes_get_a_message_and_status_1(cli, file, command):
         in cli(f"{command} data.csv --target y --predictors nose", status=1).stderr
     )
     assert "Did you mean 'y'" in cli(f"{command} data.csv --target Y", status=1).stderr
-    assert "limit is 50" in cli(f"{command} data.csv --target z", status=1).stderr
+    # Only a cumulative model with equal slopes takes a continuous target.
+    other_model = " --model glogit" if command == "fit" else ""
+    assert "limit is 50" in cli(f"{command} data.csv --target z{other_model}", status=1).stderr
     assert "absent.csv: No such file" in cli(f"{command} absent.csv --target y", status=1).stderr
 
 

@@ -88,7 +88,7 @@ def test_bad_targets_and_orders_are_refused(run):
     with pytest.raises(ls.InputError, match="only one level"):
         run(data.assign(y=1), "y", X)
     with pytest.raises(ls.InputError, match="500 levels, and the limit is 50"):
-        run(data, "noise", X)
+        run(data.assign(noise=data["noise"].map("id {}".format)), "noise", X)
 
 
 @every

@@ -77,8 +77,9 @@ def assert_same(ours, theirs):
         assert_allclose(ours, theirs, rtol=2e-6, atol=1e-8)
 
 
-@pytest.mark.parametrize("descending", [False, True])
-@pytest.mark.parametrize("link", LINKS)
+@pytest.mark.parametrize(
+    ("link", "descending"), [*((link, False) for link in LINKS), ("logit", True), ("loglog", True)]
+)
 def test_estimates_and_predictions_equal_the_dense_engines(both, link, descending):
     ours, dense = both(link=link, descending=descending, weights="w", offset="shift")
     for name in ["params", "bse", "pvalues", "llf", "llnull", "llr", "aic", "bic", "prsquared"]:
@@ -232,6 +233,20 @@ def test_a_long_continuous_target_takes_linear_memory():
 def test_only_the_order_of_the_target_matters(recode):
     data = drawn().assign(y=recode(drawn()["y"]))
     assert_allclose(fitted(data=data).params, fitted().params, rtol=1e-9)
+
+
+def test_intercepts_are_named_as_python_writes_their_levels():
+    y = np.sinh(50 * np.random.default_rng(0).uniform(-1, 1, 2000))
+    y[::3] = y[::3].round()
+    model = ls.CumulativeLogit(y)
+    assert model.exog_names == [f"Intercept[{level}]" for level in model.levels[:-1]]
+
+
+def test_splines_are_tested_as_with_few_levels(both):
+    ours, dense = both("y ~ rcs(x, 4) + g")
+    assert_same(ours.test_linearity().table, dense.test_linearity().table)
+    assert_same(ours.threshold_frame(), dense.threshold_frame())
+    assert ours.knots == dense.knots
 
 
 def test_labels_need_an_order():

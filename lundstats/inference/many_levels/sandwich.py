@@ -18,7 +18,7 @@ _LEAST_RATIO = 1e-300
 
 
 @dataclass(frozen=True)
-class Grouping:
+class GroupSquares:
     """A part of the meat: the sum over groups of `factors` times the square of a group's total."""
 
     groups: Array
@@ -33,7 +33,7 @@ class Grouping:
         return (self.factors[:, None] * (members @ values))[self.groups]
 
 
-def _groupings(kind: Covariance, weights: Array, parameters: int) -> list[Grouping]:
+def _groupings(kind: Covariance, weights: Array, parameters: int) -> list[GroupSquares]:
     """The sums that `Covariance.meat` takes."""
     if kind.survey is not None:
         return _survey_groupings(kind.survey)
@@ -43,13 +43,13 @@ def _groupings(kind: Covariance, weights: Array, parameters: int) -> list[Groupi
     if kind.clusters is None:
         factor = cases / (cases - parameters) if kind.corrected else 1.0
         # A row of weight w stands for w independent rows.
-        return [Grouping(np.arange(len(weights)), factor / weights)]
+        return [GroupSquares(np.arange(len(weights)), factor / weights)]
     count = kind.clusters.max() + 1
     factor = count / (count - 1) * (cases - 1) / (cases - parameters) if kind.corrected else 1.0
-    return [Grouping(kind.clusters, np.full(count, factor))]
+    return [GroupSquares(kind.clusters, np.full(count, factor))]
 
 
-def _survey_groupings(design: SurveyDesign) -> list[Grouping]:
+def _survey_groupings(design: SurveyDesign) -> list[GroupSquares]:
     """A stratum's centred squares are its n clusters' squares, less its own over n."""
     sizes = np.bincount(design.strata)
     factors = sizes / np.maximum(sizes - 1, 1)
@@ -59,8 +59,8 @@ def _survey_groupings(design: SurveyDesign) -> list[Grouping]:
     if design.lonely_rule == "adjust":
         centring[sizes == 1] = 0
     return [
-        Grouping(design.clusters, factors[design.strata]),
-        Grouping(design.strata[design.clusters], centring),
+        GroupSquares(design.clusters, factors[design.strata]),
+        GroupSquares(design.strata[design.clusters], centring),
     ]
 
 
@@ -73,7 +73,7 @@ class Meat:
     upper: Array
     in_intercepts: csr_array
     in_slopes: Array
-    groupings: list[Grouping]
+    groupings: list[GroupSquares]
 
     @classmethod
     def of(cls, kind: Covariance, likelihood: BandedLikelihood, at: Coefficients) -> "Meat":
@@ -149,7 +149,7 @@ class _Decay:
         logs = np.cumsum(np.pad(np.log(ratios), 1))
         return cls(positions, scores, ratios, logs)
 
-    def group_sums(self, grouping: Grouping, order: Array) -> tuple[Array, Array]:
+    def group_sums(self, grouping: GroupSquares, order: Array) -> tuple[Array, Array]:
         """Each row's running sum within its group; and the groups' squares at each position."""
         groups, positions, scores = (
             values[order] for values in (grouping.groups, self.positions, self.scores)
