@@ -97,7 +97,7 @@ class EffectsInformation:
         inverse = np.zeros(plan.length)
         if plan.dense_size:
             lower, _ = lapack.dpotri(self._dense, lower=True)
-            dense = lower + np.tril(lower, -1).T
+            dense = np.ascontiguousarray(lower + np.tril(lower, -1).T)
             inverse[plan.dense_start :] = dense.ravel()
             inverse[plan.border] = -self._border_times(dense)
         for step in reversed(plan.rounds):

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import roots_hermitenorm
 
 from lundstats._types import Array
+from lundstats.engine.chunks import even_chunks
 from lundstats.engine.mixed.cholesky import EffectsInformation
 from lundstats.engine.mixed.conditional import ConditionalLikelihood
 from lundstats.engine.mixed.modes import JointDensity, Modes
@@ -20,6 +21,10 @@ from lundstats.engine.mixed.terms import RandomDesign
 
 # Under a log-concave link no pivot of H is below 1. One below this is on its way to zero.
 _POLE_PIVOT = 0.05
+# Values of the approximation that are closer than this belong to the same modes.
+_SAME_LOGLIKE = 1e-6
+# Nodes are taken together up to this many values, which stay in the cache.
+_CACHED_VALUES = 10_000
 
 
 class Evaluation(NamedTuple):
@@ -79,6 +84,13 @@ class MarginalLikelihood:
         """Whether Laplace's approximation is rising to infinity, as a mode is about to split."""
         return self.is_laplace and at.modes.information.least_pivot < _POLE_PIVOT
 
+    def is_ambiguous(self, at: Evaluation) -> bool:
+        """Whether Laplace's approximation has another value there, about other modes."""
+        if self.conditional.link.concave or not self.is_laplace:
+            return False
+        afresh = self.evaluate(at.point)
+        return afresh is None or abs(afresh.loglike - at.loglike) > _SAME_LOGLIKE
+
     def _at_modes(self, modes: Modes) -> _Integral:
         return _Integral(
             value=modes.joint.sum(),
@@ -101,29 +113,46 @@ class MarginalLikelihood:
         elasticities = np.where(is_flat, curvatures**2 / precisions, 1)
         distances = self._nodes[:, None] / np.sqrt(precisions)
         effects = modes.effects + distances
-        eta = limits + conditional.by_limit(loadings * effects[:, groups])
-        log_p, limit_scores = conditional.log_probabilities(eta)
-
-        of_rows = np.array([np.bincount(groups, row) for row in conditional.weights * log_p])
-        log_terms = of_rows - effects**2 / 2 + self._log_weights[:, None]
+        joints, limit_scores = self._on_nodes(limits, loadings, effects)
+        log_terms = joints + self._log_weights[:, None]
         largest = log_terms.max(axis=0)
         terms = np.exp(log_terms - largest)
         sums = terms.sum(axis=0)
         shares = terms / sums
 
-        # Far in a tail a score may be lost to overflow, at a node that has no share.
-        limit_shares = shares[:, conditional.by_limit(groups)]
-        limit_scores = np.where(limit_shares > 0, limit_shares * limit_scores, 0)
-        scores = conditional.weights * conditional.by_row(limit_scores)
-        in_nodes = np.array([np.bincount(groups, row) for row in scores * loadings])
-        in_nodes -= shares * effects
+        limit_groups = conditional.by_limit(groups)
+        limit_loadings = conditional.by_limit(loadings)
+        in_limits = np.zeros(len(limits))
+        in_loadings = np.zeros(len(limits))
+        in_nodes = -shares * effects
+        for node, scores in enumerate(limit_scores):
+            part = shares[node][limit_groups] * scores * conditional.limit_weights
+            in_limits += part
+            in_loadings += part * effects[node][limit_groups]
+            in_nodes[node] += np.bincount(limit_groups, part * limit_loadings)
         return _Integral(
             value=np.sum(largest + np.log(sums) + np.log(curvatures / precisions) / 2),
-            in_limits=conditional.limit_weights * limit_scores.sum(axis=0),
-            in_loadings=np.sum(scores * effects[:, groups], axis=0, keepdims=True),
+            in_limits=in_limits,
+            in_loadings=conditional.by_row(in_loadings)[None],
             in_modes=in_nodes.sum(axis=0),
             in_spread=(elasticities * (1 + np.sum(in_nodes * distances, axis=0)))[groups],
         )
+
+    def _on_nodes(
+        self, limits: Array, loadings: Array, effects: Array
+    ) -> tuple[Array, list[Array]]:
+        """At each node's `effects`, the groups' joint log-densities and the limits' scores."""
+        conditional = self.conditional
+        groups = self.design.index[0]
+        joints = -(effects**2) / 2
+        limit_scores: list[Array] = []
+        for nodes in even_chunks(len(effects), max(1, _CACHED_VALUES // len(limits))):
+            shifts = loadings * effects[nodes].take(groups, axis=1)
+            log_p, scores = conditional.log_probabilities(limits + conditional.by_limit(shifts))
+            joints[nodes] += [np.bincount(groups, row) for row in conditional.weights * log_p]
+            # Far in a tail a probability may be lost to underflow, at a node that has no share.
+            limit_scores.extend(np.where(np.isnan(scores), 0, scores))
+        return joints, limit_scores
 
     def _with_determinant(self, integral: _Integral, modes: Modes) -> tuple[float, Array]:
         """The log-likelihood and its gradient, allowing for the change of H and of the modes.

@@ -169,6 +169,8 @@ class MaximumSearch:
         is_determined = not (_is_flat(information) or is_creeping[lengths > 0].any())
         stop = Stop.CONVERGED if is_determined else Stop.SINGULAR_INFORMATION
         at = self.marginal.evaluate(point, at) or at
+        if self.marginal.is_ambiguous(at):
+            stop = Stop.NO_IMPROVEMENT
         return Summit(at, axes[moving], information, self.iterations, stop)
 
 
