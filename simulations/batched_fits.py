@@ -38,6 +38,7 @@ def can_be_batched(settings: FitSettings) -> bool:
     return (
         family_of(settings).concave
         and not settings.scale
+        and settings.thresholds == "flexible"
         and settings.cov_type == "nonrobust"
         and settings.limits == "wald"
         and all(role is None for role in vars(roles_of(settings)).values())

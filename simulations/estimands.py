@@ -46,12 +46,19 @@ def _each_category(values: pd.Series) -> pd.Series:
     return pd.Series(values.dtype.categories, dtype=values.dtype, name=values.name)
 
 
-def check_levels(family: Family, declared: Target, found: Target) -> None:
+def check_levels(
+    family: Family, declared: Target, found: Target, thresholds: str = "flexible"
+) -> None:
     """Refuse a target whose absent levels make its equations compare other levels."""
     names = [str(level) for level in declared.modelled]
     positions = [names.index(str(level)) for level in found.modelled]
     if not family.ordinal:
         needed = [len(names) - 1]
+    elif thresholds == "symmetric":
+        needed = list(range(len(names)))
+    elif thresholds == "equidistant":
+        # The first threshold is a parameter, and the others count their steps from it.
+        needed = list(range(positions[-1]))
     elif isinstance(family, Adjacent):
         needed = list(range(positions[0], positions[-1]))
     else:

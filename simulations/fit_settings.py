@@ -7,8 +7,10 @@ from typing import Any
 from lundstats.data.columns import as_names
 from lundstats.data.roles import Roles
 from lundstats.engine.families import Family
+from lundstats.engine.families.spacing import THRESHOLDS
 from lundstats.engine.specification import Specification
 from lundstats.errors import InputError, check_choice, check_count, check_probability
+from simulations.identity import added_setting
 
 _USUAL_ALPHA = 0.05
 MODEL_TESTS = (
@@ -27,6 +29,7 @@ class FitSettings:
     _: KW_ONLY
     model: str = "po"
     link: str = "logit"
+    thresholds: str = added_setting("flexible")
     unequal: Sequence[str] | bool | None = None
     scale: Sequence[str] | bool | None = None
     noncrossing: bool = False
@@ -63,6 +66,9 @@ class FitSettings:
         family = family_of(self)
         if self.scale and not family.can_cross:
             raise InputError(f"model={self.model!r} has no scale effects. Use 'po' or 'ppo'.")
+        check_choice("thresholds", self.thresholds, THRESHOLDS)
+        if self.thresholds != "flexible" and not family.can_cross:
+            raise InputError(f"model={self.model!r} has no thresholds. Use 'po' or 'ppo'.")
         if self.base is not None and family.ordinal:
             raise InputError("base= belongs to model='glogit'. Use order= or descending= instead.")
         if self.penalty == "firth" and (self.link != "logit" or self.scale):

@@ -40,6 +40,9 @@ class ModelFit(FitSettings, Batched):
         The model to fit. It does not follow the process's, so a method is the same in every cell.
     link : {"logit", "probit", "cloglog", "loglog", "cauchit"}, default "logit"
         The link function of the models ``"po"``, ``"ppo"`` and ``"continuation"``.
+    thresholds : {"flexible", "equidistant", "symmetric"}, default "flexible"
+        The pattern of a cumulative model's intercepts and unequal slopes. A replication fails if
+        it lacks a level that the pattern needs.
     unequal : list of str or bool, optional
         The terms with a slope for each equation; True for all of them. By default all under
         ``"ppo"`` and ``"glogit"``, and otherwise none.

@@ -25,6 +25,7 @@ from lundstats.inference.record import Estimator, FitRecord
 from lundstats.inference.slope_tests import equal_slopes_test, proportional_odds_test
 from lundstats.inference.structure import Structure, Training
 from lundstats.inference.term_tests import null_test, type3_table
+from lundstats.inference.thresholds import with_thresholds
 from lundstats.measures.likelihood import chi2_pvalue
 from lundstats.models.estimation import Route
 from lundstats.models.reading import read_model
@@ -53,7 +54,8 @@ class DataSetModel:
         frame = frame_of(data)
         rows, coding = _read_rows(settings, frame)
         unequal = column_mask(coding.coder, unequal_terms(settings), "unequal")
-        training = Training.of(rows, family_of(settings), unequal, lonely_cluster="error")
+        family = with_thresholds(family_of(settings), settings.thresholds, rows.target)
+        training = Training.of(rows, family, unequal, lonely_cluster="error")
         structure = Structure.of(training, coding)
         return cls(settings, training, structure, Estimands.of(structure, frame, settings.terms))
 
@@ -101,7 +103,7 @@ def _read_rows(settings: FitSettings, frame: pd.DataFrame) -> tuple[ModelData, M
         # Two levels that are left of several are not a binary target, whose higher is modelled.
         options = replace(options, descending=False)
         rows, coding = read_model(None, formula, options, roles_of(settings), settings.scale)
-    check_levels(family, declared, rows.target)
+    check_levels(family, declared, rows.target, settings.thresholds)
     return rows, coding
 
 
