@@ -9,11 +9,12 @@ import pandas as pd
 from lundstats._types import Array
 from lundstats.cli.output import note
 from lundstats.cli.request import Request
+from lundstats.cli.term_flags import TermFlags
 from lundstats.data.lazy.table import LazyTable, outline
 from lundstats.data.sample import predictor_names, rows_note
 from lundstats.data.subset import row_selector
 from lundstats.engine.specification import Specification
-from lundstats.errors import InputError, listing, suggestion
+from lundstats.errors import InputError
 from lundstats.models.logit import MODEL_CLASSES
 
 # The flags that only some models take. Without --model, a flag implies the first of its models.
@@ -22,6 +23,7 @@ _TAKEN_BY = {
     "equal": ("glogit",),
     "base": ("glogit",),
     "scale": ("po", "ppo"),
+    "thresholds": ("po", "ppo"),
 }
 
 
@@ -33,7 +35,8 @@ class ModelFlags:
     unequal: list[str] | None
     equal: list[str] | None
     scale: list[str] | None
-    interactions: list[str] | None
+    thresholds: str | None
+    terms: TermFlags
     offset: str | None
     cluster: str | None
     strata: str | None
@@ -61,9 +64,12 @@ class ModelFlags:
             y = y.convert_dtypes().where(chosen)
             outside = (~chosen).sum()
 
-        if self.interactions:
-            formula = _formula(request.target, names, self.interactions, self.scale or [])
-            frame = x.copy(deep=False)
+        if self.terms.need_formula:
+            formula = self.terms.formula(request.target, names)
+            for flag in ("unequal", "equal", "scale"):
+                if isinstance(arguments.get(flag), list):
+                    arguments[flag] = self.terms.as_terms(flag, arguments[flag], names)
+            frame = data[list(dict.fromkeys([*names, *self.terms.groups]))].copy(deep=False)
             frame[request.target] = y
             model = model_class.from_formula(formula, frame, eval_env={}, **arguments)
         else:
@@ -78,6 +84,7 @@ class ModelFlags:
             "unequal": self.unequal,
             "equal": self.equal,
             "scale": self.scale,
+            "thresholds": self.thresholds,
             "base": request.base,
         }
         arguments: dict[str, Any] = {name: value for name, value in flags.items() if value}
@@ -98,8 +105,8 @@ class ModelFlags:
     def _read(self, request: Request, needs_rows: bool) -> tuple[Any, list[Hashable]]:
         """The data and its predictors. A large file stays in DuckDB if counts are enough."""
         design = (self.cluster, self.strata, request.sampling_weights)
-        if needs_rows or self.subset or self.interactions or any(design):
-            data, names = request.load(self.subset, self.offset, *design)
+        if needs_rows or self.subset or self.terms.need_formula or any(design):
+            data, names = request.load(self.subset, self.offset, *design, self.terms.groups)
         else:
             data, names = request.open(self.offset, joint=True)
         return data, predictor_names(outline(data), names, request.target)
@@ -137,27 +144,3 @@ def _chosen_rows(data: pd.DataFrame, name: str) -> Array:
         return row_selector(name, data[[name]].reset_index(drop=True))
     except InputError as error:
         raise InputError(f"--subset {name!r} must hold only 1 and 0, or true and false.") from error
-
-
-def _formula(target: str, predictors: list[Any], interactions: list[str], scale: list[str]) -> str:
-    """The predictors and their products. Every name is quoted, so that none is run as code."""
-    products = [interaction.split(":") for interaction in interactions]
-    for product in products:
-        for name in product:
-            if name not in predictors:
-                raise InputError(
-                    f"--interactions names {name!r}, which is not a predictor."
-                    f"{suggestion(name, predictors)} Join predictors with a colon, as in a:b."
-                )
-    unknown = [name for name in scale if name not in predictors]
-    if unknown:
-        raise InputError(f"--scale names {listing(unknown)}. Use some of {listing(predictors)}.")
-    unquotable = [name for name in (target, *predictors) if "`" in name]
-    if unquotable:
-        raise InputError(
-            f"--interactions cannot take the backtick in {listing(unquotable)}. Rename it."
-        )
-    terms = [f"`{name}`" for name in predictors]
-    for product in products:
-        terms.append(":".join(f"`{name}`" for name in product))
-    return f"`{target}` ~ {' + '.join(terms)}"
