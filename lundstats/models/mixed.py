@@ -272,4 +272,6 @@ class MixedCumulativeLogit(GenericLikelihoodModel):
     hessian_factor = NotForMixed(BY_GROUP)
     information = NotForMixed("it needs the variances too. Use the results' cov_params().")
     predict = NotForMixed("it needs the variances too. Use the results' predict().")
+    expandparams = NotForMixed("no parameter is held fixed.")
+    reduceparams = NotForMixed("no parameter is held fixed.")
     start_params = NotForMixed("the fit finds its own start.")

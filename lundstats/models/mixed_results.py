@@ -389,6 +389,7 @@ class MixedResults(RecordResults):
     def predict(
         self,
         exog: Any = None,
+        transform: bool = True,
         *,
         random: str = "group",
         offset: Any = None,
@@ -404,6 +405,8 @@ class MixedResults(RecordResults):
         exog : DataFrame, optional
             New rows of the raw columns. By default, the training rows. A row with a missing value
             gets NaN.
+        transform : bool, default True
+            statsmodels' option. False is refused, since the random terms need the raw columns.
         random : {"group", "typical", "population"}, default "group"
             Use the `random_effects` of each row's own groups; effects of zero; or the average over
             the effects' distribution. Under ``"group"``, the effects of a group that the fit has
@@ -430,6 +433,8 @@ class MixedResults(RecordResults):
         """
         check_choice("which", which, (*SUMMARIES, "linear"))
         check_points(which, q, y)
+        if not transform:
+            raise InputError("Random terms need the raw columns. Leave transform=False out.")
         if which == "linear" and random == "population":
             raise InputError(
                 "The population's probabilities are an average, and have no linear predictor. Use "
@@ -458,6 +463,7 @@ class MixedResults(RecordResults):
         *,
         random: str | None = None,
         offset: Any = None,
+        average: bool = False,
         q: Any = None,
         y: Any = None,
     ) -> Prediction:
@@ -474,6 +480,9 @@ class MixedResults(RecordResults):
             of the variances. One of the two must be named.
         offset : str, float or array_like, optional
             The new rows' offset, if it is not a column of theirs.
+        average : bool, default False
+            Whether to give the mean over the rows, which is NaN if a row has no prediction. The
+            training rows keep their own weights.
         q : float or list of float, optional
             With ``which="quantile"``, shares between 0 and 1.
         y : scalar or list, optional
@@ -492,7 +501,12 @@ class MixedResults(RecordResults):
             )
         summary = DistributionSummary.read(self.record.structure.target, which, q, y)
         rows, of_rows = read_rows(self.record, exog, offset, random)
-        prediction, diagnostics = PopulationAverage(self.record, rows).with_errors(summary)
+        shares = None
+        if average:
+            count = len(rows.design.index)
+            weights = self.record.training.rows.weights if exog is None else np.ones(count)
+            shares = weights / weights.sum()
+        prediction, diagnostics = PopulationAverage(self.record, rows).with_errors(summary, shares)
         warn_of([*of_rows, *diagnostics])
         return prediction
 

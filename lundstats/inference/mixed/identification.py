@@ -76,7 +76,8 @@ def diagnose_variances(
         raise InputError(
             f"The data cannot tell apart the variances of {names}. That happens if two terms have "
             "the same groups and an effect in common, or if a slope's column does not vary within "
-            "the groups. Leave out the repeated term, or that slope."
+            "the groups. Leave out the repeated term or that slope, or drop its correlation "
+            "with ||."
         )
     if names := dependent_terms(between_cases):
         message = (

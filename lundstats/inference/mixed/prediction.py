@@ -174,20 +174,33 @@ class PopulationAverage:
         diagnostics = crossing_diagnostics(probabilities)
         return AverageProbabilities(probabilities @ weights, gradients, diagnostics)
 
-    def with_errors(self, summary: DistributionSummary) -> tuple[Prediction, list[Diagnostic]]:
-        """A `summary` of each row's probabilities, with errors that include the variances'."""
+    def with_errors(
+        self, summary: DistributionSummary, weights: Array | None = None
+    ) -> tuple[Prediction, list[Diagnostic]]:
+        """A `summary` of each row's probabilities or, given `weights`, of their average."""
         if summary.is_quantile:
             running = DistributionSummary(summary.target, "cumulative")
-            cumulative, diagnostics = self.with_errors(running)
+            cumulative, diagnostics = self.with_errors(running, weights)
             return quantile_prediction(cumulative, summary), diagnostics
-        probabilities = self.probabilities()
+        if weights is None:
+            probabilities = self.probabilities()
+            predicted = summary.frame(probabilities, self._index)
+            errors = self._row_errors(summary)
+            diagnostics = crossing_diagnostics(probabilities)
+        else:
+            average = self.over_rows(weights)
+            predicted = summary.frame(average.probabilities[:, None], pd.Index(["average"]))
+            errors = self._record.joint_errors(summary.linear(average.gradients))[None]
+            diagnostics = average.diagnostics
+        standard_errors = pd.DataFrame(errors, predicted.index, predicted.columns)
+        return Prediction(predicted, standard_errors, None, summary), diagnostics
+
+    def _row_errors(self, summary: DistributionSummary) -> Array:
+        """(rows, labels of the summary)."""
         in_eta, in_deviation = map(summary.linear, self._slopes())
         of_deviation = self._deviation_gradients()
         errors = []
         for slopes, slope in zip(in_eta, in_deviation, strict=True):
             gradients = np.vstack([self.predictors.row_gradients(slopes), slope * of_deviation])
             errors.append(self._record.joint_errors(gradients.T))
-        predicted = summary.frame(probabilities, self._index)
-        standard_errors = pd.DataFrame(np.transpose(errors), self._index, predicted.columns)
-        prediction = Prediction(predicted, standard_errors, None, summary)
-        return prediction, crossing_diagnostics(probabilities)
+        return np.transpose(errors)
