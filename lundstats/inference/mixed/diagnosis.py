@@ -6,6 +6,7 @@ import numpy as np
 
 from lundstats._types import Array
 from lundstats.engine.mixed.likelihood import MixedLikelihood
+from lundstats.engine.mixed.terms import RandomTerm
 from lundstats.engine.newton import Stop
 from lundstats.engine.regression import Regression
 from lundstats.errors import (
@@ -116,15 +117,7 @@ def approximation_shift(record: MixedRecord) -> float:
         axis = left[:, 0]
         component = replace(term, z=(axis @ term.z)[None])
         others = total - (axis @ modes[position]) * component.z[0]
-        regression = record.training.regression
-        if len(record.random.names) > 1:
-            regression = _with_offset(regression, others)
-        parameters = np.append(record.theta, deviations[0])
-        accurate, used = (
-            MixedLikelihood(regression, [component], nodes).loglike_and_score(parameters)[1]
-            for nodes in (_ACCURATE_NODES, record.estimator.quadrature)
-        )
-        in_score = accurate - used
+        in_score = _score_error(record, component, deviations[0], others)
         # The derivatives of the largest singular value in the factor's entries.
         in_entries = np.outer(axis, right[0])[np.tril_indices(len(axis))]
         error[: len(record.theta)] += in_score[:-1]
@@ -132,7 +125,18 @@ def approximation_shift(record: MixedRecord) -> float:
     return float(record.joint_errors(error))
 
 
-def _with_offset(regression: Regression, further: Array) -> Regression:
+def _score_error(record: MixedRecord, term: RandomTerm, deviation: float, others: Array) -> Array:
+    """What more nodes add to the score of one effect, beside the `others` as an offset."""
+    regression = record.training.regression
+    parameters = np.append(record.theta, deviation)
+
+    def score(model: Regression, nodes: int) -> Array:
+        return MixedLikelihood(model, [term], nodes).loglike_and_score(parameters)[1]
+
+    if len(record.random.names) == 1:
+        # This is the fit's own likelihood, whose score is zero.
+        return score(regression, _ACCURATE_NODES)
     rows = regression.rows
-    offset = further if rows.offset is None else rows.offset + further
-    return Regression(regression.layout.family, replace(rows, offset=offset), regression.unequal)
+    rows = replace(rows, offset=others if rows.offset is None else rows.offset + others)
+    given_others = Regression(regression.layout.family, rows, regression.unequal)
+    return score(given_others, _ACCURATE_NODES) - score(given_others, record.estimator.quadrature)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeResult, minimize
 
 from lundstats._types import Array
 from lundstats.engine.mixed.likelihood import MixedFit, MixedLikelihood
@@ -19,7 +19,13 @@ from lundstats.errors import InputError
 _OFF_BOUNDARY = 0.1
 # In standard errors of the function, and in the log-likelihood.
 _TOLERANCE = 1e-7
-_MOST_STEPS = 100
+# A search that has not ended after these steps starts afresh from where it is.
+_MOST_STEPS = 40
+_MOST_SEARCHES = 4
+# The function's slope is measured over this many standard errors.
+_NEARBY = 0.1
+# A point whose log-likelihood is this far above the lowest accepted one is not on the edge.
+_INSIDE = 1e-3
 # Stands for the fall of the log-likelihood where the intercepts are out of order.
 _IMPOSSIBLE = 1e6
 
@@ -38,13 +44,29 @@ class JointProfile:
         self._axes = np.linalg.cholesky(fit.covariance + np.diag(off_boundary**2))
 
     def limits(self, function: Callable[[Array], float]) -> tuple[float, float]:
-        """The least and the greatest value of a function of the parameters; NaN if not found."""
+        """The least and the greatest value of a function of the parameters; NaN if not found.
+
+        A limit is infinite if the function reaches its own bound inside the region, as a variance
+        does at zero.
+        """
         return self._least(function), -self._least(lambda parameters: -function(parameters))
 
     def _least(self, function: Callable[[Array], float]) -> float:
-        at_start = function(self._start)
-        steps = np.vstack([self._axes.T, -self._axes.T])
-        unit = max(abs(function(self._start + step) - at_start) for step in steps)
+        point = np.zeros(len(self._start))
+        for _ in range(_MOST_SEARCHES):
+            found = self._search(function, point)
+            point = found.x
+            if found.success:
+                is_inside = self._margin(tuple(point))[0] > _INSIDE
+                return -np.inf if is_inside else function(self._start + self._axes @ point)
+        return np.nan
+
+    def _search(self, function: Callable[[Array], float], first: Array) -> OptimizeResult:
+        """Descend from the `first` point, in a unit that suits the function there."""
+        centre = self._start + self._axes @ first
+        at_start = function(centre)
+        steps = _NEARBY * np.vstack([self._axes.T, -self._axes.T])
+        unit = max(abs(function(centre + step) - at_start) for step in steps) / _NEARBY
 
         def objective(point: Array) -> float:
             return (function(self._start + self._axes @ point) - at_start) / unit
@@ -56,15 +78,14 @@ class JointProfile:
             "fun": lambda point: margin(tuple(point))[0],
             "jac": lambda point: margin(tuple(point))[1],
         }
-        found = minimize(
+        return minimize(
             objective,
-            np.zeros(len(self._start)),
+            first,
             method="SLSQP",
             jac="3-point",
             constraints=inside,
             options={"ftol": _TOLERANCE, "maxiter": _MOST_STEPS},
         )
-        return at_start + unit * found.fun if found.success else np.nan
 
     def _margin(self, point: tuple[float, ...]) -> tuple[float, Array]:
         """How far the log-likelihood is above the lowest that is accepted, and its gradient."""

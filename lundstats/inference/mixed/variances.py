@@ -16,9 +16,6 @@ from lundstats.inference.limits import critical_value
 from lundstats.inference.mixed.profile import JointProfile
 from lundstats.inference.mixed.record import MixedRecord
 
-# A profile limit below this share of the other one, or this near a correlation of 1, is the bound.
-_AT_BOUND = 1e-5
-
 
 class _Component(NamedTuple):
     estimate: float
@@ -68,7 +65,7 @@ def _variance(
     error = _standard_error(record, variance) if estimate > 0 else np.nan
     if profile is not None:
         lower, upper = profile.limits(variance)
-        return _Component(estimate, error, 0.0 if lower < _AT_BOUND * upper else lower, upper)
+        return _Component(estimate, error, np.clip(lower, 0, estimate), upper)
     with np.errstate(over="ignore", invalid="ignore"):
         factor = np.exp(z * error / estimate)
     return _Component(estimate, error, estimate / factor, estimate * factor)
@@ -95,8 +92,7 @@ def _correlation(
     estimate = correlation(record.joint.parameters)
     error = np.nan if record.is_singular(term) else _standard_error(record, correlation)
     if profile is not None:
-        limits = np.array(profile.limits(correlation))
-        limits = np.where(1 - np.abs(limits) < _AT_BOUND, np.sign(limits), limits)
+        limits = np.clip(profile.limits(correlation), -1, 1)
     else:
         with np.errstate(invalid="ignore", divide="ignore"):
             half_width = z * error / np.float64(1 - estimate**2)
