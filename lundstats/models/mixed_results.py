@@ -16,6 +16,7 @@ from lundstats.inference.contrasts import Contrasts
 from lundstats.inference.distribution import SUMMARIES, DistributionSummary, check_points
 from lundstats.inference.latent import latent_params
 from lundstats.inference.limits import confidence_limits, limit_diagnostics
+from lundstats.inference.linearity import linearity_test
 from lundstats.inference.mixed.contrasts import (
     coding_with_slopes,
     conditional_note,
@@ -386,6 +387,29 @@ class MixedResults(RecordResults):
         warn_of(diagnostics)
         return test
 
+    @property
+    def knots(self) -> dict[str, list[float]]:
+        """The knots of each ``rcs`` term among the fixed ones, by the term's text."""
+        return self.record.structure.coding.knots
+
+    def test_linearity(self, method: str = "wald") -> ChiSquareTest:
+        """Test the fixed ``rcs`` splines against straight lines, together and one by one.
+
+        Parameters
+        ----------
+        method : {"wald", "lr"}, default "wald"
+            The Wald test, or the likelihood-ratio test, which refits with the same random terms.
+
+        Returns
+        -------
+        ChiSquareTest
+            The joint test. Its ``table`` has each spline's.
+        """
+        check_choice("method", method, ("wald", "lr"))
+        test, diagnostics = linearity_test(self.record.refittable, method)
+        warn_of(diagnostics)
+        return test
+
     def predict(
         self,
         exog: Any = None,
@@ -562,7 +586,7 @@ class MixedResults(RecordResults):
                 raise InputError(f"xname= needs {len(coefficients)} names, one for each parameter.")
             coefficients.index = pd.Index(xname, name="parameter")
         lines = mixed_heading(self, self.record, name, title, self._rows_used)
-        remarks = mixed_notes(self.record, alpha, [self._independence_test])
+        remarks = mixed_notes(self.record, name, alpha, [self._independence_test])
         remarks += [f"WARNING: {diagnostic.message}" for diagnostic in self.diagnostics]
         summary = MixedSummary(self, name, lines, coefficients, remarks, alpha)
         summary.variances = self.variance_components(alpha)

@@ -12,7 +12,7 @@ from lundstats.inference.mixed.contrasts import conditional_note
 from lundstats.inference.mixed.record import MixedRecord
 from lundstats.inference.mixed.variances import boundary_notes
 from lundstats.inference.thresholds import threshold_note
-from lundstats.inference.whose_odds import whose_odds
+from lundstats.inference.whose_odds import meaning_of_slopes
 from lundstats.models.inherited import RecordResults
 from lundstats.models.summary import FitSummary
 
@@ -73,7 +73,9 @@ def mixed_heading(
     ]
 
 
-def mixed_notes(record: MixedRecord, alpha: float, tests: Sequence[object]) -> list[str]:
+def mixed_notes(
+    record: MixedRecord, target_name: str, alpha: float, tests: Sequence[object]
+) -> list[str]:
     """How the numbers were made, the tests, and what was left out."""
     structure = record.structure
     lines = [
@@ -81,9 +83,12 @@ def mixed_notes(record: MixedRecord, alpha: float, tests: Sequence[object]) -> l
         "Near zero use variance_components(method='profile').",
         "Standard errors: observed information of all the parameters.",
     ]
-    if structure.family.link == LOGIT and structure.kept.any():
-        odds = whose_odds(structure.target, structure.family)
-        lines.append(f"exp(slope) gives odds ratios. {odds} {conditional_note(record)}")
+    if structure.kept.any():
+        lines.append(
+            meaning_of_slopes(replace(structure.target, name=target_name), structure.family)
+        )
+        if structure.family.link == LOGIT:
+            lines.append(conditional_note(record))
     if note := threshold_note(record):
         lines.append(note)
     if record.converged:

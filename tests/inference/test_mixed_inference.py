@@ -1,5 +1,7 @@
 """A mixed fit's limits, tests and predictions, against their definitions."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from scipy.special import expit
 from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 
 import lundstats as ls
+from lundstats.engine.mixed import MixedLikelihood
 from tests.grouped import fitted, grouped_rows
 
 ROWS = grouped_rows()
@@ -42,18 +45,26 @@ def test_standard_errors_are_those_of_the_whole_information(natural_covariance):
     assert_allclose(errors, np.sqrt(np.diag(natural_covariance)), rtol=1e-3)
 
 
-@pytest.mark.parametrize(("line", "position"), [(3, 5), (4, 6)])
-def test_a_profile_limit_is_just_accepted(line, position, natural_covariance):
+def test_the_profile_limits_of_a_slopes_deviation_are_just_accepted():
     fit = fitted(SLOPE)
-    limit = fit.variance_components(method="profile")["lower"].iloc[line]
-    others = np.delete(np.arange(7), position)
-    axes = np.linalg.cholesky(natural_covariance[np.ix_(others, others)])
+    (term,) = fit.model.terms
+    # With the slope first, its standard deviation is an entry of the Cholesky factor.
+    likelihood = MixedLikelihood(fit.model.training.regression, [replace(term, z=term.z[::-1])])
+    for limit in fit.variance_components(method="profile").iloc[3][["lower", "upper"]]:
+        held = likelihood.fit(fixed={4: limit})
+        assert 2 * (fit.llf - held.loglike) == pytest.approx(CRITICAL, abs=1e-4)
 
-    def deviance(step):
-        values = np.insert(natural(fit)[others] + axes @ step, position, limit)
-        return 2 * (fit.llf - natural_loglike(values))
 
-    least = optimize.minimize(deviance, np.zeros(6), method="SLSQP", tol=1e-5).fun
+def test_a_correlations_profile_limit_is_just_accepted():
+    fit = from_formula("I(y > 1) ~ (x | id)", ROWS).fit()
+    table = fit.variance_components(method="profile")
+
+    def deviance(values):
+        covariance = matrix(*np.exp(values[1:]), table["upper"].iloc[4])
+        return 2 * (fit.llf - fit.model.loglike(values[:1], covariance))
+
+    start = np.append(fit.params, np.log(table["estimate"].iloc[[1, 3]]))
+    least = optimize.minimize(deviance, start, method="SLSQP", tol=1e-5).fun
     assert least == pytest.approx(CRITICAL, abs=1e-3)
 
 
@@ -115,8 +126,9 @@ def population_lowest(values, x, cdf=expit):
     ],
 )
 def test_the_population_is_integrated_over_the_effects(link, cdf):
-    fit = fitted(SLOPE, link=link)
-    expected = [population_lowest(natural(fit), x, cdf) for x in (-1, 8)]
+    fit = fitted("y ~ x + (0 + x | id)", 15, link=link)
+    values = np.append(fit.params, [0, np.sqrt(fit.cov_re["id"].iat[0, 0]), 0])
+    expected = [population_lowest(values, x, cdf) for x in (-1, 8)]
     assert_allclose(fit.predict({"x": [-1, 8]}, random="population")[0], expected, atol=1e-8)
 
 
@@ -193,6 +205,12 @@ def test_each_terms_test_is_that_of_a_refit():
     unequal = fitted(INTERCEPT, unequal="x").compare_lr_test(fitted(INTERCEPT))
     assert_allclose(tuple(fitted(INTERCEPT).test_proportional_odds()), tuple(unequal))
     assert "upper bound" in fit.compare_lr_test(fitted("y ~ x")).caution
+
+
+def test_a_spline_is_tested_with_the_random_terms():
+    curved = fitted("y ~ rcs(x, 3) + (1 | id)")
+    expected = curved.compare_lr_test(fitted(INTERCEPT))
+    assert_allclose(tuple(curved.test_linearity("lr")), tuple(expected), rtol=1e-6)
 
 
 def test_main_effects_are_averaged_in_the_mixed_model():

@@ -9,6 +9,7 @@ import pandas as pd
 from lundstats._types import Array
 from lundstats.coding.coders import Coder
 from lundstats.data.model_data import CodedRows
+from lundstats.engine.links import LOGIT
 from lundstats.errors import DataWarning, Diagnostic
 from lundstats.export.captioned import CaptionedTable
 from lundstats.formulas.model_coding import ModelCoding
@@ -19,15 +20,16 @@ from lundstats.inference.mixed.prediction import MixedRows, PopulationAverage
 from lundstats.inference.mixed.record import MixedRecord
 from lundstats.inference.odds import fit_cautions
 from lundstats.inference.prediction import AverageProbabilities
+from lundstats.inference.settings import check_offset_name
 
 
 def conditional_note(record: MixedRecord) -> str:
     """Which groups an odds ratio is about."""
-    holds_in_any_group = record.structure.family.link.name == "logit"
+    holds_in_any_group = record.structure.family.link == LOGIT
     if holds_in_any_group and not record.random.variables:
-        subject = "They hold within a group, given its random effects"
+        subject = "These odds ratios hold within a group, given its random effects"
     else:
-        subject = "They hold within a typical group, whose random effects are zero"
+        subject = "These odds ratios hold within a typical group, whose random effects are zero"
     return f"{subject}; those of the population are usually nearer to 1."
 
 
@@ -50,6 +52,7 @@ def mixed_contrast_table(
     training = record.training_rows
     data = None if training is None else training.data
     weights = None if training is None else training.rows.weights
+    check_offset_name(contrasts.coding, data, contrasts.pairs[0])
     # P(Y <= the highest level) is 1 under any setting.
     shown = slice(-1) if summary.which == "cumulative" else slice(None)
     estimates = []

@@ -59,6 +59,11 @@ def _convergence(record: MixedRecord) -> Diagnostic | None:
     advice = "Use fewer random slopes or unequal slopes, or merge sparse levels."
     if record.stop == Stop.ITERATION_LIMIT:
         advice = f"Raise maxiter. If that does not help: {advice.lower()}"
+    elif not record.structure.family.concave:
+        advice = (
+            "Under the cauchit link a group's effect can have two modes, where Laplace's "
+            "approximation fails. Use another link or, for one random effect, fit(quadrature=25)."
+        )
     message = (
         f"The fit stopped before the maximum ({record.stop.reason}), so its numbers cannot be "
         f"trusted. {advice}"
