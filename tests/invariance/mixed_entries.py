@@ -45,7 +45,10 @@ ENTRIES = {
         numbers=errors,
         random="population",
         levels=2,
-        exempt={"another origin": "The information is a one-sided difference, good to 1e-4."},
+        exempt={
+            "an equivalent formula": "The information is a one-sided difference along axes that "
+            "follow the terms' order, so a Wald statistic moves by up to 1e-4."
+        },
     ),
     "random slope": mixed(
         "{z} + {k} + ({x} | {g})",
