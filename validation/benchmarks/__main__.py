@@ -18,6 +18,7 @@ from validation.benchmarks.timing import DisagreementError, Table, race
 try:
     from validation.benchmarks import (
         fits,
+        many_levels,
         reading,
         replications,
         resampling,
@@ -35,6 +36,8 @@ _Case = Callable[[int, int], Table]
 _RACES: dict[str, _Case] = {
     "formula-po": small_fits.beside_clm,
     "formula-glogit": small_fits.beside_mnlogit,
+    "many-levels": many_levels.beside_four_levels,
+    "orm": many_levels.beside_orm,
     "model-fit": replications.model_fit,
     "bootstrap": resampling.bootstrap,
     "validate": resampling.validate,

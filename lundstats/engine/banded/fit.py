@@ -28,6 +28,8 @@ _NEGLIGIBLE_CHANGE = 2e-3
 # curvature of the second over its distance, which lets that distance about double. Set by trial.
 _FAR = 10.0
 _FAR_CURVATURE = 0.5
+# After a last step below this, the information need not be computed again.
+_SAME_INFORMATION = 1e-9
 # A fit that takes more steps than this is checked for separation.
 _MANY_ITERATIONS = 12
 # A separated fit ends at this decrement, when the estimates that are finite have settled.
@@ -173,6 +175,8 @@ def _climb(likelihood: BandedLikelihood, point: Coefficients, maxiter: int) -> B
         elif abs(decrement) <= TIGHT * unit and not _is_moving(likelihood, point, step):
             point = _moved(point, step, 1.0, anchor)
             loglike += decrement / 2
+            if np.abs(np.append(step.intercepts, step.slopes)).max() > _SAME_INFORMATION:
+                information = likelihood.information(likelihood.terms(point))
             stop = Stop.CONVERGED
             break
         if iteration == maxiter:
