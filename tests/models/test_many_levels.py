@@ -294,6 +294,12 @@ def test_a_fit_that_is_cut_short_says_so():
         assert not fitted(fitting={"maxiter": 1}).converged
 
 
+def test_a_null_model_that_reaches_no_maximum_gives_no_test():
+    results = fitted("y ~ x", link="cloglog", offset=1e4 * drawn()["x"])
+    assert results.converged
+    assert np.isnan([results.llnull, results.llr]).all()
+
+
 def test_models_that_are_not_nested_are_not_compared_in_silence():
     with pytest.raises(ls.InputError, match="different links"):
         fitted("y ~ g + x").compare_lr_test(fitted("y ~ g", link="probit"))

@@ -13,7 +13,7 @@ from lundstats.data.columns import check_none_infinite, match_levels
 from lundstats.data.lazy.grid import Grid, count_on_grid
 from lundstats.data.lazy.table import CountTable, LazyTable, as_lazy, too_many
 from lundstats.data.sample import Sample, predictor_names, read_sample, require_predictors
-from lundstats.data.target import MAX_TARGET_LEVELS, TargetOptions
+from lundstats.data.target import FEW_LEVELS_REMEDY, TargetOptions
 from lundstats.data.weights import (
     FRACTIONAL,
     LARGE_MEAN,
@@ -256,8 +256,7 @@ def _count_target(table: LazyTable, target: Hashable, covariates: list[Hashable]
         return counts
     if covariates:
         raise too_many([target, *covariates], _FEWER_COVARIATES)
-    remedy = f"Is the target continuous? Group it into at most {MAX_TARGET_LEVELS} levels."
-    raise too_many([target], remedy)
+    raise too_many([target], FEW_LEVELS_REMEDY)
 
 
 def read_counts(

@@ -32,14 +32,15 @@ def _codes(record: BandedRecord) -> Array:
 
 
 def null_loglike(record: BandedRecord) -> float:
-    """The log-likelihood of the intercepts and any offset."""
+    """The log-likelihood of the intercepts and any offset; NaN if a wild offset defeats the fit."""
     rows = record.middle.training.rows
     null = BandedLikelihood(
         record.curves.link, rows.x[:0], _codes(record), rows.weights, rows.offset
     )
     if rows.offset is None:
         return float(null.totals @ np.log(null.totals / null.totals.sum()))
-    return fit_banded(null).loglike
+    fit = fit_banded(null)
+    return fit.loglike if fit.stop == Stop.CONVERGED else np.nan
 
 
 def type3_table(
