@@ -26,6 +26,8 @@ _MOST_SEARCHES = 4
 _NEARBY = 0.1
 # A point whose log-likelihood is this far above the lowest accepted one is not on the edge.
 _INSIDE = 1e-3
+# The function is at its own bound if its slope has fallen to this share of that at the start.
+_LEVEL = 0.01
 # Stands for the fall of the log-likelihood where the intercepts are out of order.
 _IMPOSSIBLE = 1e6
 
@@ -56,9 +58,12 @@ class JointProfile:
         for _ in range(_MOST_SEARCHES):
             found = self._search(function, point)
             point = found.x
-            if found.success:
-                is_inside = self._margin(tuple(point))[0] > _INSIDE
-                return -np.inf if is_inside else function(self._start + self._axes @ point)
+            if not found.success:
+                continue
+            if self._margin(tuple(point))[0] <= _INSIDE:
+                return function(self._start + self._axes @ point)
+            if np.linalg.norm(found.jac) < _LEVEL:
+                return -np.inf
         return np.nan
 
     def _search(self, function: Callable[[Array], float], first: Array) -> OptimizeResult:
