@@ -21,7 +21,9 @@ _OFF_BOUNDARY = 0.1
 _TOLERANCE = 1e-7
 # A search that has not ended after these steps starts afresh from where it is.
 _MOST_STEPS = 40
-_MOST_SEARCHES = 4
+_MOST_SEARCHES = 6
+# The first search stays within this many standard errors, and each later one may double them.
+_REACH = 4.0
 # The function's slope is measured over this many standard errors.
 _NEARBY = 0.1
 # A point whose log-likelihood is this far above the lowest accepted one is not on the edge.
@@ -57,12 +59,14 @@ class JointProfile:
         point = np.zeros(len(self._start))
         for _ in range(_MOST_SEARCHES):
             found = self._search(function, point)
+            is_held = np.abs(found.x - point).max() > _reach(point) - _NEARBY
             point = found.x
-            if not found.success:
+            if is_held or not found.success:
                 continue
             if self._margin(tuple(point))[0] <= _INSIDE:
                 return function(self._start + self._axes @ point)
-            if np.linalg.norm(found.jac) < _LEVEL:
+            # The slope is taken without the damping of the objective.
+            if np.linalg.norm(found.jac) * np.cosh(found.fun) < _LEVEL:
                 return -np.inf
         return np.nan
 
@@ -74,8 +78,10 @@ class JointProfile:
         unit = max(abs(function(centre + step) - at_start) for step in steps) / _NEARBY
 
         def objective(point: Array) -> float:
-            return (function(self._start + self._axes @ point) - at_start) / unit
+            # A variance grows so fast that it would outweigh the constraint, unless damped.
+            return np.arcsinh((function(self._start + self._axes @ point) - at_start) / unit)
 
+        reach = _reach(first)
         # The optimiser asks for the value and for the gradient in turn.
         margin = lru_cache(1)(self._margin)
         inside = {
@@ -88,6 +94,7 @@ class JointProfile:
             first,
             method="SLSQP",
             jac="3-point",
+            bounds=np.column_stack([first - reach, first + reach]),
             constraints=inside,
             options={"ftol": _TOLERANCE, "maxiter": _MOST_STEPS},
         )
@@ -99,3 +106,8 @@ class JointProfile:
         if not np.isfinite(loglike):
             return -_IMPOSSIBLE, -np.array(point)
         return loglike - self._lowest, score @ self._axes
+
+
+def _reach(first: Array) -> float:
+    """How far a search may go from its first point, along each axis."""
+    return _REACH + np.abs(first).max()
