@@ -16,10 +16,12 @@ from lundstats.engine.mixed.parameters import ParameterSpace
 from lundstats.engine.newton import Stop
 
 # BFGS stops at the first Newton decrement, and the true information must confirm the second.
-_SEARCH_TOLERANCE = 1e-9
+_SEARCH_TOLERANCE = 1e-11
 _TOLERANCE = 1e-8
 # After this many BFGS steps the axes and the information are renewed.
 _STEPS_IN_A_RUN = 30
+# A run that gains less than this has stalled.
+_LEAST_GAIN = 1e-9
 _MOST_HALVINGS = 25
 # A relative change of the log-likelihood below this is rounding error.
 _ROUNDING = 1e-13
@@ -90,7 +92,7 @@ class MaximumSearch:
             if is_saddle:
                 uphill = directions[:, 0] * np.copysign(1, directions[:, 0] @ score)
                 at = self._step(at, uphill @ axes) or at
-            if at.loglike < before + _SEARCH_TOLERANCE:
+            if at.loglike < before + _LEAST_GAIN:
                 stop = Stop.SINGULAR_INFORMATION if is_level else Stop.NO_IMPROVEMENT
                 return Summit(at, axes, information, self.iterations, stop)
             before = at.loglike
