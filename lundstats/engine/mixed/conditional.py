@@ -106,7 +106,8 @@ class ConditionalLikelihood:
         upper = eta[..., : self._uppers]
         lower = eta[..., self._uppers :]
         inner = self._uppers - self._lowest
-        return upper[..., : self._lowest], upper[..., self._lowest :], *np.split(lower, [inner], -1)
+        lowest = upper[..., : self._lowest]
+        return lowest, upper[..., self._lowest :], lower[..., :inner], lower[..., inner:]
 
     def derivatives(self, limits: Array, shifts: Array) -> RowDerivatives:
         """The derivatives at `limits` + `shifts`."""

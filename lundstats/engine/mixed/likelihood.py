@@ -129,7 +129,7 @@ class MixedLikelihood:
 
     def _with_idle_entries(self, fixed: Mapping[int, float]) -> dict[int, float]:
         """`fixed`, and zeros below a diagonal entry held at zero: later columns do their work."""
-        idle = {}
+        idle: dict[int, float] = {}
         for term, part in zip(self._design.terms, self.slices, strict=True):
             rows, columns = np.tril_indices(term.size)
             positions = np.arange(part.start, part.stop)
