@@ -3,7 +3,6 @@
 Each measure runs in a new process, so that its peak memory is its own.
 """
 
-import json
 import subprocess
 import sys
 from functools import partial
@@ -18,21 +17,9 @@ import pyarrow as pa
 from pyarrow import csv
 
 from lundstats.datasets import load
+from validation.benchmarks.processes import in_new_process, measure_row
 from validation.benchmarks.timing import Table, Timed, check_close, race
 
-# Linux's getrusage would also count the memory of the process that started this one.
-_PROGRAM = """
-import json, pathlib, re, resource, time
-{imports}
-start = time.perf_counter()
-result = {work}
-seconds = time.perf_counter() - start
-if (status := pathlib.Path("/proc/self/status")).exists():
-    peak = 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1])
-else:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(json.dumps([seconds, peak / 1e6, {answer}]))
-"""
 _LOANS = """
 SELECT (0.3 * grade + 0.01 * age - 0.5 * ln(income) + ln(u / (1 - u)) > -3)::TINYINT AS y,
     grade, region, age, income
@@ -43,18 +30,6 @@ FROM (
     FROM range({rows})
 )
 """
-
-
-def _in_new_process(imports: str, work: str, answer: str) -> Timed:
-    """The time of the expression `work`, with the process's peak megabytes and the `answer`."""
-    program = _PROGRAM.format(imports=imports, work=work, answer=answer)
-    done = subprocess.run([sys.executable, "-c", program], check=True, capture_output=True)
-    seconds, *rest = json.loads(done.stdout)
-    return Timed(seconds, rest)
-
-
-def _row(measure: str, value: float, at_most: float = np.nan) -> dict[str, Any]:
-    return {"measure": measure, "value": value, "at_most": at_most}
 
 
 def _write_csv(path: Path, rows: int) -> None:
@@ -84,7 +59,7 @@ def reading(n: int, repeats: int) -> Table:
         for name, (path, ours, theirs) in cases.items():
             runners = {
                 package: partial(
-                    _in_new_process, f"from {package} import {read}",
+                    in_new_process, f"from {package} import {read}",
                     f"{read}({str(path)!r}, {arguments})", sums,
                 )
                 for package, read, arguments in (
@@ -96,9 +71,11 @@ def reading(n: int, repeats: int) -> Table:
             what = f"CSV of {10 * n:,} x 20, {name}"
             most = np.nan if ours else 1.5
             found += [
-                _row(f"{what}: seconds", own.seconds),
-                _row(f"{what}: time over pandas'", own.seconds / peer.seconds, most),
-                _row(f"{what}: peak memory over pandas'", own.answer[0] / peer.answer[0], most),
+                measure_row(f"{what}: seconds", own.seconds),
+                measure_row(f"{what}: time over pandas'", own.seconds / peer.seconds, most),
+                measure_row(
+                    f"{what}: peak memory over pandas'", own.answer[0] / peer.answer[0], most
+                ),
             ]
     return found
 
@@ -106,7 +83,7 @@ def reading(n: int, repeats: int) -> Table:
 def _command(*arguments: object) -> tuple[Timed, pd.DataFrame]:
     """A command's time and memory, and the table that it prints."""
     words = [*map(str, arguments), "--target", "y", "--format", "csv"]
-    timed = _in_new_process(
+    timed = in_new_process(
         "from click.testing import CliRunner; from lundstats.cli.main import main",
         f"CliRunner().invoke(main, {words!r}, catch_exceptions=False)",
         "result.stdout",
@@ -132,7 +109,7 @@ def large(n: int, repeats: int) -> Table:
         recounted = database.read_parquet(path).aggregate(below).fetchall()[0]
         check_close("The bins' counts", incomes["count"].cumsum()[:-1], recounted)
     return [
-        _row(f"{name} 4 predictors of {rows:,} rows: {unit}", value, most)
+        measure_row(f"{name} 4 predictors of {rows:,} rows: {unit}", value, most)
         for name, timed in (("Screen", screening), ("Bin", binning))
         for unit, value, most in (
             ("seconds", timed.seconds, np.nan),
@@ -156,4 +133,4 @@ def start(n: int, repeats: int) -> Table:
         run = partial(subprocess.run, check=True, capture_output=True)
         runners = {name: partial(run, [sys.executable, *words]) for name, words in commands.items()}
         timed = race(runners, min(repeats, 3))
-    return [_row(f"{name}: seconds", run.seconds) for name, run in timed.items()]
+    return [measure_row(f"{name}: seconds", run.seconds) for name, run in timed.items()]
