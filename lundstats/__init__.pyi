@@ -35,6 +35,9 @@ from .models.logit import AdjacentLogit as AdjacentLogit
 from .models.logit import ContinuationLogit as ContinuationLogit
 from .models.logit import CumulativeLogit as CumulativeLogit
 from .models.logit import GeneralizedLogit as GeneralizedLogit
+from .models.many_levels_results import ManyLevelsResults as ManyLevelsResults
+from .models.mixed import MixedCumulativeLogit as MixedCumulativeLogit
+from .models.mixed_results import MixedResults as MixedResults
 from .models.results import LogitResults as LogitResults
 from .reporting.report import Report as Report
 from .reporting.report import report as report

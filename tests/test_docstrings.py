@@ -4,6 +4,7 @@ import doctest
 import inspect
 import re
 import warnings
+from typing import NoReturn
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -53,6 +54,8 @@ def entries(text):
 def check_call(function):
     signature = inspect.signature(function)
     assert inspect.getdoc(function)
+    if signature.return_annotation is NoReturn:
+        return  # It only refuses, whatever its arguments.
     assert entries(section(function, "Parameters")) == set(signature.parameters) - {"self"}
     assert not re.search(r"^ +As in `[\w.]+`\.$", section(function, "Parameters"), re.M)
     if signature.return_annotation not in (None, "None"):

@@ -54,6 +54,7 @@ class LogitModel(GenericLikelihoodModel):
     # Only a model of terms has these: the candidates for `tests`, and what `refit` inherits.
     pool: CandidatePool | None
     roles: Roles | None
+    _takes_random_terms = False
 
     def __init__(
         self,
@@ -127,8 +128,7 @@ class LogitModel(GenericLikelihoodModel):
         scope = formula_scope(eval_env)
         constructor: Any = cls
         # The other families refuse a random term when they read the formula.
-        is_cumulative = any(parent.__name__ == "CumulativeLogit" for parent in cls.__mro__)
-        if is_cumulative and has_random_terms(formula):
+        if cls._takes_random_terms and has_random_terms(formula):
             constructor = MixedCumulativeLogit
         try:
             model = constructor(None, FormulaData(formula, data, subset, scope), **options)
@@ -198,7 +198,7 @@ class LogitModel(GenericLikelihoodModel):
 
     @property
     def start_params(self) -> Array:
-        """The estimates of the model with intercepts only."""
+        """The estimates with intercepts only, or the nearest that the thresholds allow."""
         theta = require_rows(self.training).regression.likelihood.null_start()[0]
         return self.structure.parameters.to_user @ theta
 

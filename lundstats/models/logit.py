@@ -121,6 +121,8 @@ class CumulativeLogit(LogitModel):
     dtype: float64
     """
 
+    _takes_random_terms = True
+
     def __init__(
         self,
         endog: Any,
