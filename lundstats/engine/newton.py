@@ -309,3 +309,19 @@ def _take_steps(
         members = members[~accepted]
         step = step[~accepted] / 2
     return members
+
+
+def bfgs_update(hessian: Array, step: Array, gradient_change: Array) -> Array:
+    """H + y y' / (y's) - H s s'H / (s'H s), for the step s and the change y of the gradient.
+
+    Unless y's is positive the result would not be positive definite, and H is returned as it is.
+    """
+    curvature = gradient_change @ step
+    if not curvature > 0:
+        return hessian
+    predicted_change = hessian @ step
+    changes = np.array([gradient_change, predicted_change])
+    divisors = np.array([[curvature], [-(predicted_change @ step)]])
+    updated = changes.T @ (changes / divisors)
+    updated += hessian
+    return updated

@@ -19,6 +19,7 @@ try:
     from validation.benchmarks import (
         fits,
         many_levels,
+        mixed,
         reading,
         replications,
         resampling,
@@ -42,6 +43,7 @@ _RACES: dict[str, _Case] = {
     "bootstrap": resampling.bootstrap,
     "validate": resampling.validate,
     "workers": workers.two_workers,
+    "mixed": mixed.beside_clmm,
     "r-fits": fits.beside_r,
     "ordered-model": fits.beside_ordered_model,
     "noncrossing": fits.noncrossing,
@@ -58,7 +60,12 @@ _RACES: dict[str, _Case] = {
     "categorical": steps.categorical_screen,
     "continuous": steps.continuous_screen,
 }
-_FILES = {"csv": reading.reading, "large": reading.large, "start": reading.start}
+_FILES = {
+    "csv": reading.reading,
+    "large": reading.large,
+    "start": reading.start,
+    "mixed-scale": mixed.mixed_scale,
+}
 
 
 def _raced(name: str, rows: int, repeats: int) -> Table:

@@ -13,7 +13,7 @@ from scipy.linalg import block_diag
 from lundstats._types import Array
 from lundstats.engine.mixed.marginal import Evaluation, MarginalLikelihood
 from lundstats.engine.mixed.parameters import ParameterSpace
-from lundstats.engine.newton import Stop
+from lundstats.engine.newton import Stop, bfgs_update
 
 # BFGS stops at the first Newton decrement, and the true information must confirm the second.
 _SEARCH_TOLERANCE = 1e-11
@@ -128,7 +128,7 @@ class MaximumSearch:
             if self.marginal.is_near_pole(higher):
                 return higher
             share = (higher.point - at.point) @ move / (move @ move)
-            information = _bfgs_update(information, share * step, score - axes @ higher.score)
+            information = _damped_update(information, share * step, score - axes @ higher.score)
             at = higher
         return at
 
@@ -183,7 +183,7 @@ def _is_flat(information: Array) -> bool:
     return bool(curvatures.min(initial=1) < _FLAT)
 
 
-def _bfgs_update(information: Array, step: Array, score_loss: Array) -> Array:
+def _damped_update(information: Array, step: Array, score_loss: Array) -> Array:
     """The BFGS formula, with Powell's (1978) damping, which keeps the matrix positive definite."""
     expected_loss = information @ step
     expected = step @ expected_loss
@@ -193,5 +193,4 @@ def _bfgs_update(information: Array, step: Array, score_loss: Array) -> Array:
     if observed < _LEAST_CURVATURE_SHARE * expected:
         share = (1 - _LEAST_CURVATURE_SHARE) * expected / (expected - observed)
         score_loss = share * score_loss + (1 - share) * expected_loss
-    gained = np.outer(score_loss, score_loss) / (step @ score_loss)
-    return information + gained - np.outer(expected_loss, expected_loss) / expected
+    return bfgs_update(information, step, score_loss)

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from lundstats._types import Array
 from lundstats.engine.derivatives import loglike_and_score
 from lundstats.engine.families import Family
-from lundstats.engine.newton import Derivatives
+from lundstats.engine.newton import Derivatives, bfgs_update
 from lundstats.engine.regression import Regression, Rows
 
 # A change below this share of the log-likelihood is no change.
@@ -103,22 +103,6 @@ class WorkingSet:
             return True
         blocks = self.regression.likelihood.blocks
         return all(np.abs(slopes @ block.x[0]).max() <= limit for block in blocks)
-
-
-def bfgs_update(hessian: Array, step: Array, gradient_change: Array) -> Array:
-    """H + y y' / (y's) - H s s'H / (s'H s), for the step s and the change y of the gradient.
-
-    Unless y's is positive the result would not be positive definite, and H is returned as it is.
-    """
-    curvature = gradient_change @ step
-    if not curvature > 0:
-        return hessian
-    predicted_change = hessian @ step
-    changes = np.array([gradient_change, predicted_change])
-    divisors = np.array([[curvature], [-(predicted_change @ step)]])
-    updated = changes.T @ (changes / divisors)
-    updated += hessian
-    return updated
 
 
 class QuasiNewton:
