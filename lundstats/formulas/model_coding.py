@@ -47,7 +47,9 @@ class ModelCoding:
     """The coders of a model's predictors and of its `scale` effects. It holds no rows.
 
     `positions` names the columns of a bare array, and `outside` the variables that a formula took
-    from the caller's scope.
+    from the caller's scope. New rows take their offset from the column `offset_name`. That differs
+    from `offset_given_as`, the name that the offset came with, if the data's column of that name
+    held something else.
     """
 
     coder: Coder
@@ -55,6 +57,7 @@ class ModelCoding:
     positions: list[Hashable]
     offset_name: Hashable | None
     outside: tuple[Hashable, ...] = ()
+    offset_given_as: Hashable | None = None
 
     @property
     def variables(self) -> dict[Hashable, list[Any] | None]:

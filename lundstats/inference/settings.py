@@ -139,10 +139,15 @@ def _label(first: Setting, second: Setting, names: list[Hashable]) -> str:
 
 def check_offset_name(coding: ModelCoding, data: ModelData | None, pair: SettingPair) -> None:
     """Refuse to set a predictor whose name an offset only shares, as ``np.log(data["t"])`` does."""
-    name = coding.offset_name
+    name = coding.offset_name if coding.offset_given_as is None else coding.offset_given_as
     if name not in coding.variables or name not in pair.first | pair.second:
         return
-    if data is None or (numbers(data.variable(name)) != data.design.offset).any():
+    if coding.offset_given_as is None:
+        # An older pickle kept the name whether or not the offset was that column.
+        is_column = data is not None and (numbers(data.variable(name)) == data.design.offset).all()
+    else:
+        is_column = name == coding.offset_name
+    if not is_column:
         raise InputError(
             f"The offset is named {name!r}, like a predictor, and the model cannot tell how it "
             "follows from that. Make the offset a column with a name of its own."

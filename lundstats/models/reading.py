@@ -96,18 +96,22 @@ def _columns(frame: pd.DataFrame, names: list[Hashable]) -> pd.DataFrame:
     return frame[names]
 
 
-def _offset_name(offset: pd.Series, frame: pd.DataFrame, variables: list[Hashable]) -> Hashable:
+def _offset_name(offset: pd.Series, frame: pd.DataFrame, used: Array) -> Hashable:
     """The column from which new rows take their offset.
 
     ``np.log(data["t"])`` is named "t", but is not that column. It gets a name that the data lacks,
-    so that a prediction asks for the offset. A predictor's name stays, for `check_offset_name`.
+    so that a prediction asks for the offset.
     """
     name = offset.name
-    if name not in frame or name in variables:
+    if name not in frame:
         return name
     namesake = column(frame, name)
-    if is_numeric(namesake) and np.array_equal(floats(namesake), floats(offset), equal_nan=True):
-        return name
+    if is_numeric(namesake):
+        given, held = floats(offset), floats(namesake)
+        # A gap in a row that is left out does not tell them apart.
+        compared = used | ~(np.isnan(given) | np.isnan(held))
+        if np.array_equal(given[compared], held[compared]):
+            return name
     name = "offset"
     while name in frame:
         name += "_"
@@ -187,7 +191,8 @@ def read_model(
         coder=location.coder,
         scale=spread.coder if spread else None,
         positions=variables if isinstance(exog, TermData) else list(frame.columns),
-        offset_name=None if offset is None else _offset_name(offset, frame, variables),
+        offset_name=None if offset is None else _offset_name(offset, frame, rows.mask),
         outside=formula.outside if formula else (),
+        offset_given_as=None if offset is None else offset.name,
     )
     return data, coding
