@@ -79,6 +79,11 @@ class DistributionSummary:
         return all(isinstance(level, Real) for level in self.target.levels)
 
     @property
+    def ascends(self) -> bool:
+        """Whether the levels are numbers in their natural order."""
+        return self.has_numbers and all(low < high for low, high in pairwise(self.target.levels))
+
+    @property
     def scores(self) -> Array:
         """What each level counts for in the expected value: itself, or else its rank from 1."""
         if self.has_numbers:
@@ -97,15 +102,19 @@ class DistributionSummary:
     def describe(self) -> str:
         """The summary in words, such as 'P(rating <= level)'."""
         name = self.target.name
+        levels = self.target.levels
         if self.which == "expected" and not self.has_numbers:
-            levels = self.target.levels
             return (
                 f"the expected rank of {name} (1 for {levels[0]} to {len(levels)} for {levels[-1]})"
             )
+        order = ""
+        if self.has_numbers and not self.ascends:
+            # Between numbers, ">" would be read as arithmetic.
+            order = f" in the order that has {levels[0]} lowest and {levels[-1]} highest"
         words = {
             "mean": f"P({name} = level)",
-            "cumulative": f"P({name} <= level)",
-            "exceedance": f"P({name} > level)",
+            "cumulative": f"P({name} <= level){order}",
+            "exceedance": f"P({name} > level){order}",
             "expected": f"the expected value of {name}",
         }
         return words.get(self.which, f"the {self.which} of {name}")
@@ -126,8 +135,7 @@ class DistributionSummary:
     def levels_not_above(self) -> Array:
         """How many levels are at most each y. Between ascending numbers, y need not be a level."""
         levels = self.target.levels
-        ascends = self.has_numbers and all(low < high for low, high in pairwise(levels))
-        if ascends:
+        if self.ascends:
             if not all(isinstance(y, Real) and not np.isnan(float(y)) for y in self.points):
                 raise InputError(
                     f"y= must hold numbers, as {self.target.name!r} does, and not "
