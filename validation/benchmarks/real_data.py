@@ -98,8 +98,22 @@ UNSEEN = {
     ),
     "heating": RealData("Ecdat", "Heating", "depvar", None, ("idcase",)),
 }
-DATA = DEVELOPMENT | CONSULTED | UNSEEN
-GROUPS = {"development": DEVELOPMENT, "consulted": CONSULTED, "unseen": UNSEEN}
+_COURSES = ("170", "171a", "172", "171b", "172b", "221a", "221b")
+# These were named before the rules for partly ordered targets and small samples were made.
+BLIND = {
+    "telephone": RealData("modeldata", "wa_churn", "churn", ("No", "Yes")),
+    "card": RealData("AER", "CreditCard", "card", ("yes", "no"), ("share", "expenditure")),
+    "mortgage": RealData("AER", "Mortgage", "rate", ("fixed", "adjustable")),
+    "icu": RealData("Stat2Data", "ICU", "Survive", (0, 1), ("ID",)),
+    "scat": RealData("modeldata", "scat", "Species", None),
+    "kakadu": RealData("Ecdat", "Kakadu", "answer", ("nn", "yn", "yy"), ("lower", "upper")),
+    "course": RealData("Ecdat", "Mathlevel", "mathlevel", _COURSES),
+    "commute": RealData("Ecdat", "Mode", "choice", None),
+    "park": RealData("Ecdat", "NaturalPark", "answers", ("nn", "ny", "yn", "yy")),
+    "wellbeing": RealData("Ecdat", "MedExp", "health", ("poor", "fair", "good", "excellent")),
+}
+DATA = DEVELOPMENT | CONSULTED | UNSEEN | BLIND
+GROUPS = {"development": DEVELOPMENT, "consulted": CONSULTED, "unseen": UNSEEN, "blind": BLIND}
 
 
 def _probabilities(method: str, data: RealData, frame: pd.DataFrame, train: Any) -> pd.DataFrame:
