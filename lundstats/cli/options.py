@@ -68,6 +68,17 @@ _ALL_MODELS = choice_option(
     "adjacent-category logit, or continuation ratio.",
     default=None,
 )
+_AUTO_HELP = (
+    "auto, the default under shrinkage, takes the better of ppo (partial proportional odds) and "
+    "glogit (generalized logit). po is proportional odds."
+)
+_BUILT_MODELS = choice_option("--model", "auto po ppo glogit", _AUTO_HELP, default=None)
+_VALIDATED_MODELS = choice_option(
+    "--model",
+    "auto po ppo glogit adjacent continuation",
+    f"{_AUTO_HELP} adjacent and continuation are for a formula or the steps.",
+    default=None,
+)
 _COLUMNS = [
     click.argument("file"),
     click.option("--target", required=True, help="The column to model."),
@@ -139,6 +150,16 @@ def reading_options(function: Callable[..., None]) -> Callable[..., None]:
 def family_command(function: Callable[..., None]) -> click.Command:
     """A `data_command` whose --model takes every family."""
     return data_command(function, _ALL_MODELS)
+
+
+def building_command(function: Callable[..., None]) -> click.Command:
+    """A `data_command` whose --model may be left to the data."""
+    return data_command(function, _BUILT_MODELS)
+
+
+def validating_command(function: Callable[..., None]) -> click.Command:
+    """A `data_command` whose --model takes every family, or may be left to the data."""
+    return data_command(function, _VALIDATED_MODELS)
 
 
 def data_command(

@@ -13,6 +13,10 @@ _ROWS_COMPARED = 500
 _DECIMALS = 7
 
 
+class TooWideError(InputError):
+    """A model would have more than `MOST_PARAMETERS` coefficients."""
+
+
 def check_width(sample: Sample) -> None:
     """Raise if the first rows show more distinct numeric columns than a model can have slopes.
 
@@ -27,14 +31,14 @@ def check_width(sample: Sample) -> None:
 
 def too_wide(
     sample: Sample, predictors: int, slopes_each: int, *, has_departures: bool = False
-) -> InputError:
+) -> TooWideError:
     """The error for too many predictors. `has_departures` says that slopes may be unequal."""
     remedy = "Screen the predictors first"
     if has_departures:
         remedy += ", or use model='po'"
     elif slopes_each > 1:
         remedy += ", or merge levels of the target"
-    return InputError(
+    return TooWideError(
         f"Even as straight lines, {predictors:,} predictors of a target with "
         f"{len(sample.target.levels)} levels need over {MOST_PARAMETERS:,} coefficients. {remedy}."
     )

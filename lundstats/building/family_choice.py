@@ -1,0 +1,82 @@
+"""``model="auto"``: the data choose between cumulative logits and the generalized logit."""
+
+from dataclasses import replace
+
+from lundstats.building.settings import BuildSettings
+from lundstats.building.shrink.fitting import Shrunken, build_shrunken
+from lundstats.building.shrink.width import TooWideError, check_width
+from lundstats.data.sample import Sample
+from lundstats.errors import LevelOrderWarning
+from lundstats.scoring.model import ScoringModel
+
+# By the usual reading of AIC, a model within this distance of the best is as well supported. The
+# cumulative model is then kept, since it is the easier to read.
+_NEGLIGIBLE_AIC = 2
+
+
+def implied_model(model: str, base: object) -> str:
+    """Only the generalized logit has a base level, so naming one settles "auto"."""
+    return "glogit" if model == "auto" and base is not None else model
+
+
+def build_in_family(sample: Sample, settings: BuildSettings) -> Shrunken:
+    """The shrunken model that `settings` name. Under "auto", that of the family with lower AIC."""
+    if settings.model != "auto":
+        return build_shrunken(sample, settings)
+    cumulative = build_shrunken(sample, replace(settings, model="ppo"))
+    if len(sample.target.levels) == 2:
+        return cumulative
+    if getattr(settings, "monotonic", None):
+        return _explained(cumulative, "Cumulative logits were kept: monotonic effects need them.")
+    unordered = _without_order(sample)
+    try:
+        check_width(unordered)
+        generalized = build_shrunken(unordered, replace(settings, model="glogit"))
+    except TooWideError:
+        reason = "Cumulative logits were kept: a generalized logit needs too many coefficients."
+        return _explained(cumulative, reason)
+    return _better(cumulative, generalized)
+
+
+def as_modelled(sample: Sample, scorer: ScoringModel) -> Sample:
+    """The sample, without its target's order if the model chose not to use that."""
+    if sample.target.ordinal and not scorer.target.ordinal:
+        return _without_order(sample)
+    return sample
+
+
+def _without_order(sample: Sample) -> Sample:
+    """The last modelled level becomes the base, and a guessed order needs no warning."""
+    diagnostics = [each for each in sample.diagnostics if each.category is not LevelOrderWarning]
+    return replace(sample, target=replace(sample.target, ordinal=False), diagnostics=diagnostics)
+
+
+def _aic(scorer: ScoringModel, cases: float) -> float:
+    """Deviance + 2 (effective degrees of freedom), in the unit of so many `cases`.
+
+    Under sampling weights each family finds its own effective number of cases.
+    """
+    df = len(scorer.equations.intercepts) + sum(term.df for term in scorer.terms)
+    return (scorer.deviance + 2 * df) * cases / scorer.nobs
+
+
+def _better(cumulative: Shrunken, generalized: Shrunken) -> Shrunken:
+    """The model that is expected to predict new rows better."""
+    cases = cumulative.scorer.nobs
+    with_order = _aic(cumulative.scorer, cases)
+    without_order = _aic(generalized.scorer, cases)
+    if without_order < with_order - _NEGLIGIBLE_AIC:
+        reason = (
+            "The generalized logit was chosen, which does not use the order of the levels: its "
+            f"AIC is {without_order:,.1f}, against {with_order:,.1f} for cumulative logits."
+        )
+        return _explained(generalized, reason)
+    reason = (
+        "Cumulative logits were chosen, as the generalized logit is not clearly better: their "
+        f"AIC is {with_order:,.1f}, against its {without_order:,.1f}."
+    )
+    return _explained(cumulative, reason)
+
+
+def _explained(built: Shrunken, reason: str) -> Shrunken:
+    return built._replace(scorer=replace(built.scorer, family_choice=reason))
