@@ -8,8 +8,20 @@ import pandas as pd
 
 # Such as pvalue, wald_pvalue and pvalue_linear, but not a p-value's logarithm or spread.
 _PVALUE_COLUMN = re.compile(r"(?!log_)(\w+_)?pvalue(?!_sd$)(_\w+)?")
-# Doubles end near 1e-308, so a smaller p-value is printed as this bound.
-_SMALLEST_PVALUE = 1e-300
+# Test statistics, shares and the like have no unit, so one that rounds to 0 is as good as 0.
+_UNITLESS_COLUMN = re.compile(
+    r"(\w+_)?(z|t|chi2|lrcs|statistic|share|probability|iv|woe|df|edf|aic|bic|sbc|loss)|p_.+|\w*pvalue_sd"
+)
+# A coefficient is as small as its predictor's unit makes it, so none is taken for rounding error.
+_ESTIMATE_COLUMN = re.compile(r"coef|coefficient|estimate|std_err|std_error|se")
+# Elsewhere, a value below this share of its column's largest is rounding error.
+_ROUNDING_ERROR = 1e-12
+# As in SAS, a smaller p-value is printed as this bound.
+_SMALLEST_PVALUE = 1e-4
+_USUAL_DECIMALS = 4
+# A column that needs more decimals, or has a larger number, is written with exponents.
+_MOST_DECIMALS = 7
+_LARGEST_FIXED = 1e9
 # From here on a double may not hold every digit of a whole number.
 _LARGEST_WHOLE = 1e15
 
@@ -20,21 +32,35 @@ class NumberText(str):
     __slots__ = ()
 
 
-def number(value: float, *, whole: bool = True) -> str:
-    """A float with enough digits to read. Without `whole`, 2.0 keeps its decimals."""
-    if math.isnan(value):
-        return ""
-    size = abs(value)
-    if whole and size < _LARGEST_WHOLE and value % 1 == 0:
-        return f"{value:.0f}"
-    if size != 0 and not 1e-3 <= size < 1e9:
-        return f"{value:.3e}"
-    return f"{value:.2f}" if size >= 100 else f"{value:.4f}"
+def _number_format(values: list[float], name: str) -> str:
+    """The one format of a column, in which its smallest estimate keeps two digits."""
+    sizes = [abs(value) for value in values if math.isfinite(value)]
+    if all(size % 1 == 0 and size < _LARGEST_WHOLE for size in sizes):
+        return "z.0f"
+    largest = max(sizes)
+    if largest >= _LARGEST_FIXED:
+        return "z.3e"
+    if _UNITLESS_COLUMN.fullmatch(name):
+        return "z.2f" if largest >= 100 else f"z.{_USUAL_DECIMALS}f"
+    negligible = 0 if _ESTIMATE_COLUMN.fullmatch(name) else _ROUNDING_ERROR * largest
+    smallest = min(size for size in sizes if size > negligible)
+    if largest >= 100 and smallest >= 1:
+        return "z.2f"
+    decimals = max(_USUAL_DECIMALS, 1 - math.floor(math.log10(smallest)))
+    return f"z.{decimals}f" if decimals <= _MOST_DECIMALS else "z.3e"
 
 
 def pvalue_text(value: float) -> str:
-    """A p-value for people. One that underflows is a bound, never 0."""
-    return f"<{_SMALLEST_PVALUE:g}" if value < _SMALLEST_PVALUE else number(value, whole=False)
+    """A p-value for people: four decimals, or a bound, and never 0."""
+    if math.isnan(value):
+        return ""
+    return f"<{_SMALLEST_PVALUE:.4f}" if value < _SMALLEST_PVALUE else f"{value:.4f}"
+
+
+def pvalue_clause(value: float) -> str:
+    """A p-value within a sentence: "p = 0.0312" or "p < 0.0001"."""
+    text = pvalue_text(value)
+    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text or 'nan'}"
 
 
 def spelt(label: object) -> str:
@@ -45,20 +71,20 @@ def spelt(label: object) -> str:
 def _cells(values: pd.Series) -> pd.Series:
     """One column as strings."""
     items = values.astype(object)
-    has_fractions = any(isinstance(item, float) and item % 1 > 0 for item in items)
-    holds_pvalues = _PVALUE_COLUMN.fullmatch(str(values.name))
-    holds_levels = values.name == "level"
+    name = str(values.name)
+    number_format = _number_format([item for item in items if isinstance(item, float)], name)
+    holds_pvalues = _PVALUE_COLUMN.fullmatch(name)
 
     def cell(value: object) -> str:
         if value is None or value is pd.NA:
             return ""
         if not isinstance(value, float):
             return spelt(value)
-        if holds_levels and not math.isnan(value):
+        if math.isnan(value):
+            return ""
+        if name == "level":
             return spelt(value)
-        if holds_pvalues:
-            return pvalue_text(value)
-        return number(value, whole=not has_fractions)
+        return pvalue_text(value) if holds_pvalues else format(value, number_format)
 
     return items.map(cell)
 

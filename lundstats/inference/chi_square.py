@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
-from lundstats._display import Printable, pvalue_text
+from lundstats._display import Printable, pvalue_clause
 from lundstats._types import Array
 from lundstats.measures.likelihood import chi2_pvalue
 
@@ -94,9 +94,7 @@ class ChiSquareTest(Printable):
         else:
             f_statistic, denominator_df = adjusted_f(self.statistic, self.df, self.design_df)
             statistic = f"adjusted F {f_statistic:.3f} on {self.df} and {denominator_df}"
-        pvalue = pvalue_text(self.pvalue)
-        relation = "<" if pvalue.startswith("<") else "="
-        line = f"{self.name}: {statistic} d.f., p {relation} {pvalue.removeprefix('<')}"
+        line = f"{self.name}: {statistic} d.f., {pvalue_clause(self.pvalue)}"
         return f"{line}. {self.caution}" if self.caution else line
 
     def _parts(self) -> list[str | pd.DataFrame]:

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from lundstats._display import pvalue_text
+from lundstats._display import pvalue_clause
 from lundstats.engine.mixed.terms import RandomTerm
 from lundstats.errors import Diagnostic, InputError
 from lundstats.formulas.random_coding import joint_groups
@@ -47,11 +47,9 @@ class BoundaryTest(ChiSquareTest):
         return float(fewer + chi2_pvalue(self.statistic, self.df)) / 2
 
     def _line(self) -> str:
-        pvalue = pvalue_text(self.pvalue)
-        relation = "<" if pvalue.startswith("<") else "="
         line = (
             f"{self.name}: {self.statistic:.3f} on an equal mixture of chi-square with "
-            f"{self.df - 1} and {self.df} d.f., p {relation} {pvalue.removeprefix('<')}"
+            f"{self.df - 1} and {self.df} d.f., {pvalue_clause(self.pvalue)}"
         )
         return f"{line}. {self.caution}" if self.caution else line
 
