@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from lundstats.cli.wording import note_for_command, printed_for_command
 from lundstats.errors import DataWarning, InputError, warn
 
 if TYPE_CHECKING:
@@ -78,18 +79,24 @@ def emit(table: "pd.DataFrame", form: str, text: Any = None) -> None:
     from lundstats.export.tables import RENDERERS
 
     if form == "text" and text is not None:
-        echo(str(text))
+        echo(printed_for_command(str(text)))
         return
+    captioned = None
+    if type(table) is CaptionedTable:
+        caption = printed_for_command(table.caption).replace("\n  ", " ")
+        captioned = CaptionedTable.of(table, [caption])
+    if form == "text" and "note" in table:
+        table = table.assign(note=table["note"].map(note_for_command))
     echo(RENDERERS[form](table))
-    if type(table) is not CaptionedTable:
+    if captioned is None:
         return
     if form == "text":
-        echo(f"\n{table.wrapped_caption}")
+        echo(f"\n{captioned.wrapped_caption}")
     elif form == "latex":
-        echo(f"\n{table.latex_caption}")
+        echo(f"\n{captioned.latex_caption}")
     else:
         # CSV and JSON are read by programs, which expect the table alone.
-        note(table.wrapped_caption)
+        note(captioned.wrapped_caption)
 
 
 def check_outputs(source: str, *paths: Path | None) -> None:

@@ -66,6 +66,4 @@ def select(
         emit(found.steps, form)
     else:
         emit(found.steps, form, text=found)
-        if form == "text":
-            note(_NOMINAL)
     save_plots(plot, [found.plot])
