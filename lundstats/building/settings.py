@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from lundstats.building.monotonic import read_monotonic
 from lundstats.building.steps.settings import special_codes, specification_of
 from lundstats.building.steps.steps import Steps
 from lundstats.engine.specification import Specification
@@ -27,6 +28,7 @@ class BuildSettings:
     interactions: int = MOST_PAIRS
     special: Mapping[Hashable, Sequence[Any]] = field(default_factory=dict)
     progress: bool | None = None
+    monotonic: Mapping[Hashable, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, Steps) and self.method not in METHODS:
@@ -46,6 +48,21 @@ class BuildSettings:
             check_choice("model", self.model, ("ppo", "po", "glogit"))
         object.__setattr__(self, "interactions", check_count("interactions", self.interactions, 0))
         check_choice("progress", self.progress, (None, True, False))
+        object.__setattr__(self, "monotonic", read_monotonic(self.monotonic))
+        if self.monotonic:
+            self._check_can_be_monotonic()
+
+    def _check_can_be_monotonic(self) -> None:
+        if isinstance(self.method, Steps):
+            raise InputError(
+                "monotonic= needs method='shrink' (--method shrink on the command line). The "
+                "papers' steps fit their bins and powers freely, so an effect could turn."
+            )
+        if self.model == "glogit":
+            raise InputError(
+                "monotonic= is about the target's higher levels, and under model='glogit' the "
+                "levels have no order. If they have one, or are only two, use model='ppo' or 'po'."
+            )
 
     @property
     def specification(self) -> Specification:

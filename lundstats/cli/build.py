@@ -30,6 +30,30 @@ def _read_special(
     return codes
 
 
+def _read_monotonic(
+    ctx: click.Context, param: click.Parameter, given: tuple[str, ...]
+) -> dict[str, str] | None:
+    """The direction of each column, from values such as ``income=decreasing,debt=increasing``."""
+    directions: dict[str, str] = {}
+    for text in given:
+        for item in split_list(text) or [text]:
+            name, _, direction = (part.strip() for part in item.rpartition("="))
+            if not name or direction not in ("increasing", "decreasing"):
+                raise click.BadParameter(
+                    f"{item!r} must be COLUMN=increasing or COLUMN=decreasing."
+                )
+            if directions.setdefault(name, direction) != direction:
+                raise click.BadParameter(f"{name!r} is given both directions. Keep one.")
+    return directions or None
+
+
+monotonic_option = click.option(
+    "--monotonic",
+    metavar="COLUMN=DIRECTION,...",
+    multiple=True,
+    callback=_read_monotonic,
+    help="Hold the higher levels' probability to be increasing or decreasing in these columns.",
+)
 _method_option = choice_option(
     "--method", "shrink select", "A shrunken model, or the papers' steps."
 )

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -61,6 +61,9 @@ class ScoringModel(Printable):
         Minus twice the log-likelihood of the training rows.
     score : Histogram
         The deciles of the training rows' score, for `stability`.
+    monotonic : dict
+        ``"increasing"`` or ``"decreasing"`` for each predictor that was constrained: how the
+        probability of the higher levels runs as it rises.
 
     Examples
     --------
@@ -84,6 +87,7 @@ class ScoringModel(Printable):
     dropped: int
     deviance: float
     score: Histogram
+    monotonic: dict[Hashable, str] = field(default_factory=dict)
 
     @property
     def target(self) -> Target:
@@ -129,9 +133,12 @@ class ScoringModel(Printable):
         ``deviance`` is the rise in the training deviance when the term is taken out, and the
         intercepts and the other terms adjust. ``share`` is its part of the sum. ``df`` is the
         term's effective degrees of freedom. ``unequal`` says whether it differs between the
-        equations.
+        equations. A model with constraints has their directions in ``monotonic``.
         """
-        return importance_table(self.terms)
+        table = importance_table(self.terms)
+        if self.monotonic:
+            table["monotonic"] = [self.monotonic.get(term.name, "") for term in self.terms]
+        return table
 
     def predict(self, data: Any) -> pd.DataFrame:
         """Each level's probability for raw rows.
@@ -415,6 +422,19 @@ class ScoringModel(Printable):
             lines.append("No predictor has an effect beyond chance: it predicts the base rates.")
         elif idle := [name for name in self.predictors if name not in self.columns]:
             lines.append(f"No effect: {listing(idle)}.")
+        lines += self._constraints()
         lines += [f"Left out {name!r}: {why}." for name, why in self.left_out.items()]
         text = "\n".join(lines)
         return [text, self.importance] if self.terms else [text]
+
+    def _constraints(self) -> list[str]:
+        """A sentence for each direction that some predictor is held to."""
+        target = self.target
+        event = f"P({target.name} > j)"
+        if len(target.levels) == 2:
+            event = f"P({target.name} = {target.levels[-1]})"
+        lines = []
+        for direction, never in (("increasing", "falls"), ("decreasing", "rises")):
+            if names := [name for name, own in self.monotonic.items() if own == direction]:
+                lines.append(f"Monotonic: {event} never {never} with {listing(names, len(names))}.")
+        return lines

@@ -1,7 +1,8 @@
 """A scoring model's JSON, and the checks on reading it.
 
 Version 2 adds the adjacent-category and continuation-ratio models, the `link`, and each predictor's
-`dates` and `twins`. A model that needs none of them is written as version 1, for older releases.
+`dates` and `twins`. Version 3 adds the `monotonic` predictors. A model is written in the earliest
+version that holds it, for older releases.
 """
 
 from collections.abc import Hashable, Mapping
@@ -18,10 +19,10 @@ from lundstats.engine.links import LINKS, LOGIT
 from lundstats.engine.specification import MODELS
 from lundstats.scoring.equations import Equations
 from lundstats.scoring.predictors import Histogram, Kind, Predictor, twins_of_codes
-from lundstats.scoring.terms import MainTerm, PairTerm, Term
+from lundstats.scoring.terms import DIRECTIONS, MainTerm, PairTerm, Term
 
 _KIND = "scoring_model"
-_VERSION = 2
+_VERSION = 3
 _MODELS_OF_VERSION_1 = ("ppo", "po", "glogit")
 # Every level of the target must have some training weight.
 _LEAST_COUNT = 1e-300
@@ -56,11 +57,16 @@ def write_model(fields: Document) -> str:
         "left_out": [[_write_name(name), why] for name, why in fields["left_out"].items()],
         "score": _write_histogram(fields["score"]),
     }
+    if version > 2:
+        directions = fields["monotonic"].items()
+        content["monotonic"] = [[_write_name(name), direction] for name, direction in directions]
     return dump_versioned(_KIND, version, content)
 
 
 def _least_version(fields: Document) -> int:
     """The earliest format that holds the model."""
+    if fields["monotonic"]:
+        return 3
     if fields["model"] not in _MODELS_OF_VERSION_1 or fields["equations"].family.link != LOGIT:
         return 2
     return 1 if all(map(_fits_version_1, fields["predictors"].values())) else 2
@@ -134,18 +140,28 @@ def read_model(text: str) -> Document:
     equations = Equations(target, intercepts, terms, floors, family)
     if family.can_cross and not equations.can_cross:
         saved["intercepts"].increasing()
-    left_out = [item.items(2) for item in saved["left_out"].items()]
+    reasons = [item.items(2) for item in saved["left_out"].items()]
+    left_out = {_read_name(name): why.text() for name, why in reasons}
+    names = {*predictors, *left_out}
     return {
         "equations": equations,
         "predictors": predictors,
-        "left_out": {_read_name(name): why.text() for name, why in left_out},
+        "left_out": left_out,
         "method": saved["method"].choice(("shrink", "select")),
         "model": model,
         "counts": saved["target"]["counts"].array(count + 1, least=_LEAST_COUNT),
         "dropped": saved["dropped"].whole(),
         "deviance": saved["deviance"].number(0),
         "score": _read_histogram(saved["score"], extra_bars=1),
+        "monotonic": _read_monotonic(saved["monotonic"], names) if version > 2 else {},
     }
+
+
+def _read_monotonic(saved: Saved, known: set[Hashable]) -> dict[Hashable, str]:
+    items = [item.items(2) for item in saved.items()]
+    monotonic = {_read_name(name): direction.choice(DIRECTIONS) for name, direction in items}
+    saved.require(set(monotonic) <= known, "name the model's predictors")
+    return monotonic
 
 
 def _read_family(saved: Saved, model: str, version: int) -> Family:

@@ -12,6 +12,8 @@ from lundstats.coding.powers import Powers
 from lundstats.scoring.predictors import Predictor
 
 Readings: TypeAlias = Mapping[Hashable, Reading]
+# How the probability of the target's higher levels may be held to run, as a predictor rises.
+DIRECTIONS = ("increasing", "decreasing")
 
 
 def _differs(coefficients: Array) -> bool:
