@@ -7,8 +7,8 @@ import numpy as np
 
 from lundstats._types import Names
 from lundstats.building.data_warnings import diagnose_leaks, diagnose_sums
+from lundstats.building.family_choice import as_modelled, build_in_family, implied_model
 from lundstats.building.settings import MOST_PAIRS, BuildSettings, check_one_model
-from lundstats.building.shrink.fitting import build_shrunken
 from lundstats.building.shrink.width import check_width
 from lundstats.building.steps.fitted import FittedSteps
 from lundstats.building.steps.sequence import follow_steps
@@ -64,9 +64,12 @@ def build(
         Every block of coefficients has a normal prior whose variance is estimated. ``"select"``
         takes the papers' steps, as ``Steps()``: screen, bin or transform, and select by SBC. The
         model and the special codes that a `Steps` names win over those given here.
-    model : {"ppo", "po", "glogit"}, default "ppo"
+    model : {"ppo", "po", "glogit", "auto"}, default "ppo"
         For an ordered target, partial proportional odds, whose slopes may differ between the
         equations, or proportional odds. For an unordered target, the generalized logit.
+        ``"auto"`` shrinks both ``"ppo"`` and ``"glogit"``, and keeps the second if its AIC is over
+        2 lower. It is ``"glogit"`` if `base` is given, and else ``"ppo"`` for two levels, for the
+        papers' steps and with `monotonic`.
     interactions : int, default 12
         The most pairs of predictors that ``"shrink"`` may add; 0 forbids them.
     special : dict, optional
@@ -115,6 +118,7 @@ def build(
     1  0.8  0.2
     """
     check_one_model(method, model, default="ppo")
+    model = implied_model(model, base)
     settings = BuildSettings(method, model, interactions, read_special(special), progress)
     sample = read_sample(
         with_categories(as_frame(data), categorical),
@@ -127,9 +131,8 @@ def build(
         descending=descending,
         base=base,
     )
-    warn_of(sample.diagnostics)
     built = build_model(sample, settings)
-    warn_of(built.diagnostics)
+    warn_of(as_modelled(sample, built.scorer).diagnostics + built.diagnostics)
     return built.scorer
 
 
@@ -166,7 +169,8 @@ def build_model(sample: Sample, settings: BuildSettings) -> BuiltModel:
     else:
         check_width(sample)
         steps = None
-        scorer, fit_diagnostics = build_shrunken(sample, settings)
+        scorer, fit_diagnostics = build_in_family(sample, settings)
+        sample = as_modelled(sample, scorer)
         diagnostics = diagnose_text(sample) + fit_diagnostics
     diagnostics += diagnose_sums(sample, scorer) + diagnose_leaks(sample, scorer)
     return BuiltModel(scorer, steps, diagnostics)

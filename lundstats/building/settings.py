@@ -40,12 +40,14 @@ class BuildSettings:
             )
         steps = Steps() if self.method == "select" else self.method
         if isinstance(steps, Steps):
-            steps = _with_codes(replace(steps, model=steps.model or self.model), self.special)
+            steps = _with_codes(
+                replace(steps, model=steps.model or self._first_model), self.special
+            )
             object.__setattr__(self, "method", steps)
             object.__setattr__(self, "model", steps.model)
             object.__setattr__(self, "special", {**self.special, **special_codes(steps)})
         else:
-            check_choice("model", self.model, ("ppo", "po", "glogit"))
+            check_choice("model", self.model, ("ppo", "po", "glogit", "auto"))
         object.__setattr__(self, "interactions", check_count("interactions", self.interactions, 0))
         check_choice("progress", self.progress, (None, True, False))
         object.__setattr__(self, "monotonic", read_monotonic(self.monotonic))
@@ -69,7 +71,12 @@ class BuildSettings:
         """The family and its link."""
         if isinstance(self.method, Steps):
             return specification_of(self.method)
-        return Specification.read(self.model)
+        return Specification.read(self._first_model)
+
+    @property
+    def _first_model(self) -> str:
+        """The model, or under "auto" the cumulative one, which only shrinkage may then give up."""
+        return "ppo" if self.model == "auto" else self.model
 
 
 def _with_codes(steps: Steps, special: Mapping[Hashable, Sequence[Any]]) -> Steps:
@@ -85,7 +92,7 @@ def _with_codes(steps: Steps, special: Mapping[Hashable, Sequence[Any]]) -> Step
 
 def check_one_model(method: object, model: str, default: str) -> None:
     """Refuse a `model` that is not the caller's `default`, if the steps name another."""
-    if isinstance(method, Steps) and method.model and model not in (default, method.model):
+    if isinstance(method, Steps) and method.model and model not in (default, "auto", method.model):
         raise InputError(
             f"model={model!r} was given, but the steps have model={method.model!r}. Leave out one "
             "of them."

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from lundstats.cli.options import choice_option, data_command, split_list
+from lundstats.cli.options import building_command, choice_option, split_list
 from lundstats.cli.output import OUT_FILE, check_outputs, echo, is_stdout, write_output
 from lundstats.errors import InputError
 
@@ -91,7 +91,7 @@ def read_method(request: "Request", method: str, steps_file: Path | None) -> "st
     if method == "shrink" and source is not click.core.ParameterSource.DEFAULT:
         raise InputError("--steps takes the papers' steps, so leave out --method shrink.")
     steps = Steps.from_toml(steps_file)
-    if steps.model and request.model and steps.model != request.model:
+    if steps.model and request.model not in (None, "auto", steps.model):
         raise InputError(
             f"--model is {request.model}, but {steps_file} has model = {steps.model!r}. Leave out "
             "one of them."
@@ -110,13 +110,13 @@ def building_arguments(request: "Request", default_model: str, **options: Any) -
     }
 
 
-@data_command
+@building_command
 @building_options
 @click.option("--out", type=OUT_FILE, default="model.json", help="The model's file; - prints it.")
 def build(request: "Request", out: Path, steps: Path | None, **options: Any) -> None:
     """Build a scoring model from raw columns, and save it.
 
-    An ordered target's slopes may depart from equal, unless you give --model po.
+    For three or more levels the data choose between ppo and glogit, unless you give --model.
     """
     from lundstats.building.build import build as build_model
 
@@ -124,7 +124,7 @@ def build(request: "Request", out: Path, steps: Path | None, **options: Any) -> 
     options["method"] = read_method(request, options["method"], steps)
     data, names = request.load(lenient=True)
     request.count_rows(data)
-    arguments = building_arguments(request, "ppo", **options)
+    arguments = building_arguments(request, "auto", **options)
     scorer = build_model(data, request.target, names, **arguments)
     write_output(out, scorer.to_json())
     if not is_stdout(out):

@@ -52,10 +52,10 @@ def _probabilities(equations: Equations, normal: NormalSides) -> dict[str, Expre
 
 def _linear_predictors(equations: Equations) -> list[Expression]:
     """eta_k = intercept_k + the terms. Those that all equations share are summed once."""
-    shared = [_values(term, 1)[0] for term in equations.terms if not term.unequal]
+    shared = [term_expressions(term, 1)[0] for term in equations.terms if not term.unequal]
     common = [Named("shared_terms", ex.total(shared))] if shared else []
     count = len(equations.intercepts)
-    unequal = [_values(term, count) for term in equations.terms if term.unequal]
+    unequal = [term_expressions(term, count) for term in equations.terms if term.unequal]
     eta: list[Expression] = []
     for k, intercept in enumerate(equations.intercepts):
         own = [values[k] for values in unequal]
@@ -74,7 +74,7 @@ def _uncrossed(eta: list[Expression], floors: Array) -> list[Expression]:
     return [Named(f"logit_{k + 1}", eta[k] + widening[k] - mean) for k in range(len(eta))]
 
 
-def _values(term: Term, equations: int) -> list[Expression]:
+def term_expressions(term: Term, equations: int) -> list[Expression]:
     """A term in each of the first equations."""
     if isinstance(term, PairTerm):
         return _pair_values(term, equations)

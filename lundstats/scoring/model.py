@@ -64,6 +64,8 @@ class ScoringModel(Printable):
     monotonic : dict
         ``"increasing"`` or ``"decreasing"`` for each predictor that was constrained: how the
         probability of the higher levels runs as it rises.
+    family_choice : str
+        Why ``model="auto"`` took this family; otherwise empty. It is not saved.
 
     Examples
     --------
@@ -88,6 +90,7 @@ class ScoringModel(Printable):
     deviance: float
     score: Histogram
     monotonic: dict[Hashable, str] = field(default_factory=dict)
+    family_choice: str = ""
 
     @property
     def target(self) -> Target:
@@ -415,6 +418,8 @@ class ScoringModel(Printable):
             f"{self.nobs:,.10g} training rows. McFadden's R2 on those rows: "
             f"{max(1 - self.deviance / self.null_deviance, 0):.4f}.",
         ]
+        if self.family_choice:
+            lines.append(self.family_choice)
         if self.dropped:
             also = ", or a missing value that has no bin" if self.method == "select" else ""
             lines.append(f"Dropped {self.dropped:,} more row(s), with no target or weight{also}.")

@@ -444,8 +444,9 @@ class ScoringClassifier(_Classifier):
         under normal priors whose variances are estimated. ``"select"`` takes the papers' steps:
         screen, bin or transform, and select by SBC. A `Steps` sets each of them; its columns may
         be names or positions, and its own model and special codes win.
-    model : {"ppo", "po", "glogit"}, default "ppo"
+    model : {"ppo", "po", "glogit", "auto"}, default "ppo"
         An ordered target whose slopes may or may not depart from equal, or an unordered target.
+        ``"auto"`` lets the data choose, as in `lundstats.build`.
     interactions : int, default 12
         The most pairs of predictors that ``"shrink"`` may add; 0 forbids them.
     special : dict, optional

@@ -81,7 +81,7 @@ def build_shrunken(sample: Sample, settings: BuildSettings) -> Shrunken:
 
 def build_linear(sample: Sample, settings: BuildSettings) -> Shrunken:
     """A plain model to compare with: shrunken lines and dummies, equal slopes and no pairs."""
-    model = "glogit" if settings.model == "glogit" else "po"
+    model = "po" if sample.target.ordinal else "glogit"
     plain = BuildSettings("shrink", model, 0, settings.special, settings.progress)
     return _build(sample, plain, [LINEAR, *DETAILS[-2:]], unusable_columns(sample))
 

@@ -19,6 +19,9 @@ _REWORDED = {
     "Use method='stepwise' or 'lasso'": "Use Steps(method='stepwise') or 'lasso'",
     "select with criterion='sbc'": "use Steps(criterion='sbc')",
     "Use mode='any' (--mode any on the command line)": "Give it {'mode': 'any'} in Steps",
+    "use fit(noncrossing=True); ": "",
+    "use Firth's penalty, fit(penalty='firth'); ": "",
+    "Use mode='any'": "Give it {'mode': 'any'} in Steps",
 }
 
 
