@@ -14,13 +14,13 @@ from lundstats.building.settings import BuildSettings
 from lundstats.building.shrink.fitting import build_linear
 from lundstats.building.shrink.width import check_width
 from lundstats.building.steps.fitted import FittedSteps, predict_rows, tests_of_candidates
-from lundstats.checking.calibration import calibration_table, worst_calibration
 from lundstats.checking.departures import Departures, find_departures
-from lundstats.checking.holdout import Gain, Scored, fit_table, share_table
 from lundstats.checking.profiles import companions, profiles
 from lundstats.checking.subgroup_fit import overlooked_groups
 from lundstats.data.sample import Sample
 from lundstats.errors import Diagnostic
+from lundstats.scoring.calibration import calibration_table, worst_calibration
+from lundstats.scoring.holdout import Gain, Scored, fit_table, share_table
 from lundstats.scoring.model import ScoringModel
 
 # The labels of the two parts of the sample, in the tables of fit.

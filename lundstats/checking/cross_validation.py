@@ -14,10 +14,10 @@ import pandas as pd
 
 from lundstats._types import Array
 from lundstats.checking.performance import Outcomes, Tally, mean_and_error, performance_table
-from lundstats.checking.recalibration import calibration_slopes
 from lundstats.checking.refitting import Forecasts
 from lundstats.checking.units import Units
 from lundstats.errors import Diagnostic
+from lundstats.scoring.recalibration import calibration_slopes
 
 
 class HeldOutFold(NamedTuple):

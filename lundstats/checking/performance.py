@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from lundstats._types import Array
-from lundstats.checking.recalibration import calibration_slopes
 from lundstats.checking.refitting import Forecasts, with_absent_levels
 from lundstats.engine.families import Family
 from lundstats.measures.concordance import rank_pairs
+from lundstats.scoring.recalibration import calibration_slopes
 
 MEASURES = ["c", "mcfadden_r2", "log_loss", "calibration_slope"]
 # Beyond this many decimals is rounding error, which would print an empty model's R2 as 1e-16.

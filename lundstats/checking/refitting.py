@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from lundstats._types import Array
-from lundstats.checking.holdout import LEAST_PROBABILITY
 from lundstats.data.target import Target
 from lundstats.engine.families import Family
 from lundstats.errors import DataWarning, Diagnostic, listing
+from lundstats.scoring.holdout import LEAST_PROBABILITY
 
 # A level that a resample lacks is predicted as if this many cases had it, and not as impossible.
 _CASES_OF_ABSENT_LEVEL = 0.5

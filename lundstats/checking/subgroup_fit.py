@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.special import xlogy
 
 from lundstats._types import Array
-from lundstats.checking.holdout import LEAST_PROBABILITY
 from lundstats.data.sample import Sample
 from lundstats.measures.counts import crosstab
 from lundstats.measures.likelihood import chi2_pvalue
+from lundstats.scoring.holdout import LEAST_PROBABILITY
 
 # The significance level over all groups of all predictors, by Bonferroni's rule.
 _ALPHA = 0.001

@@ -258,7 +258,8 @@ def _diagnose_design_effects(sample: Sample) -> list[Diagnostic]:
     return [Diagnostic(message, DataWarning)]
 
 
-def _as_sampling_weights(sample: Sample) -> Sample:
+def as_sampling_weights(sample: Sample) -> Sample:
+    """The sample with its weights taken as sampling weights, in effective cases."""
     # The largest is 1, so that squares cannot overflow, and equal weights are exactly no weights.
     weights = sample.weights / sample.weights.max()
     return replace(sample, weights=weights, squares=weights**2).in_effective_cases()
@@ -306,6 +307,6 @@ def read_sample(
     if weights is not None:
         diagnostics += diagnose_counts(sample, weights)
     if sampling_weights is not None:
-        sample = _as_sampling_weights(sample)
+        sample = as_sampling_weights(sample)
         diagnostics += _diagnose_design_effects(sample)
     return replace(sample, diagnostics=diagnostics)

@@ -67,6 +67,11 @@ class Pairs(NamedTuple):
         return np.sqrt(np.sum(self.table * influence**2, axis=(-2, -1))) / (2 * self.informative)
 
 
+def score_rises(scores: Array) -> Array:
+    """Whether each sorted score, from the second on, exceeds the one before beyond rounding."""
+    return np.diff(scores, axis=-1) > _TIED_SCORES * np.abs(scores[..., 1:])
+
+
 def rank_pairs(scores: Array, table: Array) -> Pairs:
     """Count the pairs of a table whose L rows have these `scores`, in O(L log L)."""
     order = np.argsort(scores, axis=-1)
@@ -76,7 +81,7 @@ def rank_pairs(scores: Array, table: Array) -> Pairs:
     lower = through - table
     higher = through[..., -1:, :] - through
 
-    rises = np.diff(scores, axis=-1) > _TIED_SCORES * np.abs(scores[..., 1:])
+    rises = score_rises(scores)
     if not rises.all():
         # Every row in a run of ties takes the counts before the run's start and after its end.
         starts, ends = _runs(rises)

@@ -1,10 +1,12 @@
 """Plots of how well a model predicts, and of what it predicts with."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
+from lundstats._types import Array
 from lundstats.plots.canvas import GREY, axes, colour, entry, legend, literal
 from lundstats.plots.fonts import legible
 
@@ -34,4 +36,21 @@ def calibration(groups: pd.DataFrame, target: Hashable, ax: "Axes | None") -> "A
         legend(ax, target)
     else:
         ax.set_ylabel(f"Observed share of {literal(groups['level'].iloc[0], 24)}")
+    return ax
+
+
+@legible
+def captured(curves: Mapping[str, tuple[Array, Array]], xlabel: str, ax: "Axes | None") -> "Axes":
+    """For each event, a running share of some cases against that of the events among them."""
+    from matplotlib.ticker import PercentFormatter
+
+    ax = axes(ax)
+    ax.plot([0, 1], [0, 1], color=GREY, lw=0.8)
+    for position, (event, (cases, events)) in enumerate(curves.items()):
+        shade = colour(position, len(curves))
+        ax.plot(np.append(0, cases), np.append(0, events), color=shade, label=entry(event))
+    ax.set(xlim=(0, 1), ylim=(0, 1.01), xlabel=xlabel, ylabel="Share of the events captured")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(PercentFormatter(1, decimals=0))
+    legend(ax, "Event")
     return ax

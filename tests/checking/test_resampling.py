@@ -13,11 +13,11 @@ import lundstats as ls
 from lundstats.checking.cross_validation import CrossValidation
 from lundstats.checking.optimism import OptimismBootstrap
 from lundstats.checking.performance import Outcomes
-from lundstats.checking.recalibration import calibration_slopes
 from lundstats.checking.subjects import RowOptions, building_subject, formula_subject
 from lundstats.checking.units import Units
 from lundstats.data.sample import read_sample
 from lundstats.engine.families import Cumulative, Generalized
+from lundstats.scoring.recalibration import calibration_slopes
 from tests.samples import simulated
 
 NO_OPTIONS = RowOptions(None, None, None, None, None, None)

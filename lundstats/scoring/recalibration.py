@@ -1,8 +1,10 @@
-"""The calibration slope: the one factor by which a model's linear predictors should be scaled."""
+"""The calibration slope and intercept: how a model's linear predictors should be corrected."""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit
 
 from lundstats._types import Array
 from lundstats.engine.families import Family
@@ -19,6 +21,22 @@ class _Part(NamedTuple):
     positions: Array
     scores: Array
     counts: Array
+
+
+def calibration_intercept(logits: Array, counts: Array) -> float:
+    """The estimate of a in logit P(event) = a + logits; NaN unless both outcomes occur.
+
+    `counts` is (rows, 2), with the events first. The estimate equates expected and observed events.
+    """
+    events, others = counts.sum(axis=0)
+    if events == 0 or others == 0:
+        return np.nan
+    weights = counts.sum(axis=1)
+    observed = np.log(events / others)
+    # At these limits every row's probability is below, or above, the observed share.
+    low = observed - logits.max() - 1
+    high = observed - logits.min() + 1
+    return float(brentq(lambda shift: weights @ expit(shift + logits) - events, low, high))
 
 
 def calibration_slopes(family: Family, scores: Array, counts: Array) -> Array:

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from lundstats.checking.calibration import calibration_table, worst_calibration
-from lundstats.checking.holdout import Gain, Scored
 from lundstats.data.sample import read_sample
+from lundstats.scoring.calibration import calibration_table, worst_calibration
+from lundstats.scoring.holdout import Gain, Scored
 
 HALVES = np.array([0.5, 0.5])
 

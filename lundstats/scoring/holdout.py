@@ -73,6 +73,8 @@ class Scored:
     def concordance(self) -> float:
         """The c statistic, with the rows ranked by their expected level."""
         expected_level = self.probabilities @ np.arange(self.counts.shape[1])
+        if np.count_nonzero(self.counts.sum(axis=0)) < 2:
+            return np.nan
         return float(rank_pairs(expected_level, self.counts).c)
 
     def measures(self, base_rates: Array) -> dict[str, float]:

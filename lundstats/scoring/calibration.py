@@ -8,9 +8,10 @@ import pandas as pd
 from scipy.special import rel_entr
 
 from lundstats._types import Array
-from lundstats.checking.holdout import LEAST_PROBABILITY, Scored
+from lundstats.measures.gains import equal_groups
 from lundstats.measures.intervals import wilson_interval
 from lundstats.measures.likelihood import chi2_pvalue
+from lundstats.scoring.holdout import LEAST_PROBABILITY, Scored
 
 # There is a group for every so many effective cases, up to a limit for each level.
 _CASES_PER_GROUP = 30
@@ -61,9 +62,7 @@ def _groups_of_level(scored: Scored, code: int, groups: int) -> Iterator[_Calibr
     distinct, rank_of_row = np.unique(predictions, return_inverse=True)
     weights = np.bincount(rank_of_row, scored.counts.sum(axis=1))
     events = np.bincount(rank_of_row, scored.counts[:, code])
-    # Tied rows go to the group in which the middle of their weight lies.
-    midpoints = np.cumsum(weights) - weights / 2
-    group_of_rank = (groups * midpoints / weights.sum()).astype(int)
+    group_of_rank = equal_groups(weights, groups)
 
     for group in np.unique(group_of_rank):
         inside = group_of_rank == group
