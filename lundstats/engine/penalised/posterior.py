@@ -49,6 +49,7 @@ class ShrinkageProblem:
 
     `directions` (equations, d) are the patterns that a column's slopes may take over the equations.
     Cumulative logits that may cross need `least_gaps`: a row with a narrower gap is penalised.
+    `inequalities` A (any, leading columns) hold the first direction's coefficients b to A b >= 0.
     """
 
     family: Family
@@ -57,6 +58,7 @@ class ShrinkageProblem:
     codes: Array
     weights: Array
     least_gaps: Array | None = None
+    inequalities: Array | None = None
 
     def predictors(self, intercepts: Array, coefficients: Array) -> Array:
         """The linear predictors: (equations, rows)."""

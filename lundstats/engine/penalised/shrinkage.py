@@ -8,6 +8,7 @@ import numpy as np
 
 from lundstats._types import Array
 from lundstats.engine.newton import Derivatives, maximize
+from lundstats.engine.penalised.cone import Cone
 from lundstats.engine.penalised.posterior import (
     Estimate,
     PosteriorPrecision,
@@ -69,11 +70,12 @@ class ShrunkenFit:
         self.priors = list(priors)
         self.converged = False
         self._likelihood = ShrinkageLikelihood(problem, priors)
+        self._cone = Cone(self._likelihood)
         self._theta = self._likelihood.pack(start)
         self._last_pass: tuple[Array, float, Array] | None = None
         loglike, _ = self._loglike_and_score(self._theta)
-        if not np.isfinite(loglike):
-            # Without some of its blocks, a cumulative fit can cross at an observed level.
+        if not np.isfinite(loglike) or not self._cone.contains(self._theta):
+            # Without some of its blocks, a fit can cross at an observed level, or leave the cone.
             self._theta = self._likelihood.pack(problem.null())
 
     def adapt(self, least_rounds: int, tick: Callable[[], object]) -> None:
@@ -91,7 +93,8 @@ class ShrunkenFit:
             self._set_precision(information)
             if round_number <= _MOST_ROUNDS_WITH_UPDATES:
                 for _ in range(_VARIANCE_UPDATES):
-                    self._update_variances(self._precision.solve(right_side))
+                    mode = self._cone.nearest(self._precision.solve(right_side), self._precision)
+                    self._update_variances(mode)
                     self._set_precision(information)
             self._climb(_STEPS_WHILE_ADAPTING)
             tick()
@@ -106,7 +109,7 @@ class ShrunkenFit:
             self._climb(_STEPS_WHILE_SETTLING)
             if self.converged and self._is_near(start):
                 last_step = self._precision.solve(self._posterior_score(self._theta))
-                self._theta = self._theta + last_step
+                self._theta = self._theta + self._cone.step(self._theta, last_step, self._precision)
                 break
 
     @property
@@ -121,7 +124,8 @@ class ShrunkenFit:
     @property
     def df(self) -> Array:
         """Each prior's effective degrees of freedom: the sum of 1 - posterior / prior variance."""
-        return self._sum_by_prior(1 - self._precision.variances * self._precision.prior_precisions)
+        free = 1 - self._precision.variances * self._precision.prior_precisions
+        return self._sum_by_prior(free - self._cone.lost_df(self._precision))
 
     def covariance(self, columns: Sequence[int]) -> Array:
         """The posterior covariance of some columns' slopes: (equations, columns, columns)."""
@@ -246,7 +250,7 @@ class ShrunkenFit:
             return Derivatives(log_posterior, score, information=np.ones((1, 1, 1)))
 
         def direction(thetas: Array, scores: Array, _: Array) -> tuple[Array, Array]:
-            step = self._precision.solve(scores[0])
+            step = self._cone.step(thetas[0], self._precision.solve(scores[0]), self._precision)
             decrement = scores @ step
             self.converged = bool(decrement[0] < _TOLERANCE)
             if self.converged:
