@@ -6,6 +6,7 @@ from lundstats import __version__
 
 _AUTHORS = "The lundstats developers"
 _TITLE = "lundstats: logistic models for binary, ordered and unordered targets"
+_RELEASE_YEAR = 2026
 _INDEPENDENT = (
     "lundstats is an independent implementation of the methods in these papers. Their authors did "
     "not write it and have not endorsed it."
@@ -64,7 +65,12 @@ def _entry(kind: str, key: str, **fields: object) -> str:
 def bibtex() -> str:
     """The software and the five papers, as BibTeX."""
     software = _entry(
-        "misc", "lundstats", author=f"{{{_AUTHORS}}}", title=_TITLE, note=f"Version {__version__}"
+        "misc",
+        "lundstats",
+        author=f"{{{_AUTHORS}}}",
+        title=_TITLE,
+        year=_RELEASE_YEAR,
+        note=f"Version {__version__}",
     )
     papers = (
         _entry(
@@ -89,8 +95,9 @@ def _reference(paper: Paper) -> str:
 
 def references() -> str:
     """The software and the five papers, as text."""
+    software = f"{_AUTHORS} ({_RELEASE_YEAR}). {_TITLE}. Version {__version__}."
     papers = "\n".join(map(_reference, _PAPERS))
     return (
-        f"Please cite the software:\n\n{_AUTHORS}. {_TITLE}. Version {__version__}.\n\n"
+        f"Please cite the software:\n\n{software}\n\n"
         f"and the papers whose methods you use:\n\n{papers}\n\n{_INDEPENDENT}"
     )
