@@ -42,15 +42,41 @@ def test_commands(page, cli):
         assert printed.split() == shown.split() if shown else printed
 
 
+def run_block(cli, page, word):
+    """Run the page's one shell block that has this word, and return what each command printed."""
+    (block,) = (text for text in blocks(page, "sh") if word in text)
+    commands = (line.partition("#")[0] for line in block.splitlines())
+    return [cli(command.removeprefix("lundstats ")).stdout for command in commands]
+
+
+def test_the_readme_reproduces_simulates_and_cites(cli):
+    table, study, citation = run_block(cli, PAGES[0], "lundstats reproduce")
+    assert "24 match" in table
+    assert "300 replications" in study
+    assert "@misc{lundstats" in citation
+
+
+def test_the_readme_analyses_an_ordered_outcome(cli):
+    summary, odds_ratios = run_block(cli, PAGES[0], "lundstats fit")
+    assert "test of proportional odds" in summary
+    assert "Odds of higher severity" in odds_ratios
+
+
 def test_the_readmes_commands_on_a_file(cli, data):
     data.assign(rating=data.pop("y").map({0: "low", 1: "medium", 2: "high"})).to_csv(
         "survey.csv", index=False
     )
-    lines = blocks(PAGES[0], "sh")[1].splitlines()
-    fit, report, _, _ = (cli(line.removeprefix("lundstats ")).stdout for line in lines)
-    assert "low < medium < high" in fit
-    assert "held-out" in report
+    run_block(cli, PAGES[0], "survey.csv")
     assert list(pd.read_csv("scored.csv")) == ["p_low", "p_medium", "p_high"]
+
+
+def test_the_trials_commands_run_on_the_file_that_it_writes(cli):
+    page = ROOT / "docs" / "trial.md"
+    exec(doctest.script_from_examples(blocks(page, "pycon")[0]), {})
+    summary, odds_ratios, differences = run_block(cli, page, "trial.csv")
+    assert "poor < fair < good < excellent" in summary
+    assert "arm[T.treated]" in odds_ratios
+    assert "arm treated v control" in differences
 
 
 def test_the_readmes_first_command(cli):
