@@ -10,6 +10,7 @@ import pandas as pd
 
 from lundstats._types import Array
 from lundstats.building.build import build_model
+from lundstats.building.family_choice import as_modelled
 from lundstats.building.settings import BuildSettings
 from lundstats.building.shrink.fitting import build_linear
 from lundstats.building.shrink.width import check_width
@@ -147,6 +148,7 @@ def analyse(sample: Sample, settings: BuildSettings, holdout: float, seed: int |
     check_width(sample)
     train, test = sample.split(holdout, seed)
     scorer, papers, diagnostics = build_model(_own_rows(train), settings)
+    sample, train, test = (as_modelled(part, scorer) for part in (sample, train, test))
     # All rows are predicted at once, so that a warning comes once, with the whole count.
     if papers:
         predicted, prediction_diagnostics = predict_rows(papers, sample.frame(papers.predictors))

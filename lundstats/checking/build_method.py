@@ -20,13 +20,17 @@ from lundstats.coding.powers import Powers, powers_text
 from lundstats.coding.terms import CodedTerm, coded_terms
 from lundstats.data.sample import Sample
 from lundstats.engine.families import Family
+from lundstats.scoring.holdout import LEAST_PROBABILITY
 from lundstats.scoring.predictors import Kind
 from lundstats.scoring.terms import MainTerm, PairTerm, Term
 
 
 @dataclass(frozen=True)
 class BuildMethod:
-    """Shrinkage or the papers' steps. Its models are each predictor's term, by name."""
+    """Shrinkage or the papers' steps. Its models are each predictor's term, by name.
+
+    Every resample is measured in the `family` of the model of all the rows.
+    """
 
     sample: Sample
     settings: BuildSettings
@@ -46,14 +50,26 @@ class BuildMethod:
         eta = equations.uncrossed(equations.linear_predictors(readings, sample.rows))
         present = np.array([level in equations.target.levels for level in sample.target.modelled])
         probabilities = equations.probabilities(eta)
+        other_family = equations.family.ordinal != self.family.ordinal
+        if other_family and self.family.ordinal:
+            eta = _cumulative_logits(probabilities)
 
         terms = {term.name: term for term in equations.terms if isinstance(term, MainTerm)}
         refit = Refit(
-            model=terms if present.all() else None,
+            model=terms if present.all() and not other_family else None,
             forms=_forms(built),
             diagnostics=diagnose_absent_levels(sample.target, present) + built.diagnostics,
+            other_family=other_family,
         )
         return refit, Forecasts.of_one(self.family, eta, probabilities, present, weights)
+
+
+def _cumulative_logits(probabilities: Array) -> Array:
+    """log(P(up to a level) / P(beyond it)), from (levels, rows) probabilities."""
+    positive = np.maximum(probabilities, LEAST_PROBABILITY)
+    up_to = np.cumsum(positive, axis=0)[:-1]
+    beyond = np.cumsum(positive[::-1], axis=0)[::-1][1:]
+    return np.log(up_to / beyond)
 
 
 def _reweighted(sample: Sample, weights: Array) -> Sample:

@@ -29,13 +29,15 @@ class Refit:
     """The method's result on one resample.
 
     `model` is whatever the method needs to draw its curves, and is None if the resample lacks a
-    level. A resample that gave no model at all has the reason in `failure`.
+    level. A resample that gave no model at all has the reason in `failure`. One that chose
+    another family than all the rows did has `other_family`, and no `model` either.
     """
 
     model: Any = None
     forms: Mapping[Hashable, Form] = field(default_factory=dict)
     diagnostics: Sequence[Diagnostic] = ()
     failure: str = ""
+    other_family: bool = False
 
 
 class Forecasts(NamedTuple):

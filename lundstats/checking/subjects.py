@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from lundstats._types import Array, Names
-from lundstats.building.build import read_special
+from lundstats.building.build import build_model, read_special
+from lundstats.building.family_choice import as_modelled, implied_model
 from lundstats.building.settings import METHODS, MOST_PAIRS, BuildSettings, check_one_model
-from lundstats.building.steps.settings import check_columns, specification_of
+from lundstats.building.steps.settings import check_columns
 from lundstats.building.steps.steps import Steps
 from lundstats.checking.build_method import BuildMethod, term_effects
 from lundstats.checking.formula_method import FormulaMethod, formula_effects, formula_forms
@@ -54,6 +55,7 @@ class Subject:
     diagnostics: list[Diagnostic]
     special: Mapping[Hashable, Sequence[Any]]
     coding: ModelCoding | None = None
+    family_choice: str = ""
 
     def effects(self, name: Hashable, models: list[Any], rows: pd.DataFrame) -> Array:
         """(models, equations, rows): the effect of `name`, in which alone the `rows` differ."""
@@ -96,13 +98,12 @@ def building_subject(
     """Shrinkage or the papers' steps, as `build` would take them."""
     if model is not None:
         check_one_model(method, model, default="")
+        model = implied_model(model, rows.base)
     pairs = MOST_PAIRS if interactions is None else interactions
     settings = BuildSettings(method, model or "ppo", pairs, read_special(special), progress=False)
     if isinstance(settings.method, Steps):
         refuse_options("method='shrink'", interactions=interactions)
-        specification = specification_of(settings.method)
-    else:
-        specification = Specification.read(settings.model)
+    specification = settings.specification
     weights = given_weights(rows.weights, rows.sampling_weights)
     sample = read_sample(
         frame,
@@ -123,13 +124,28 @@ def building_subject(
             name: own for name, own in settings.method.columns.items() if name in sample.data
         }
         settings = replace(settings, method=replace(settings.method, columns=columns))
-    return Subject(
+    subject = Subject(
         title="shrinkage" if method == "shrink" else "the papers' steps",
         sample=sample,
         method=BuildMethod(sample, settings, specification.family),
         candidates=sample.predictors,
         diagnostics=sample.diagnostics,
         special=settings.special,
+    )
+    has_choice = settings.model == "auto" and len(sample.target.levels) > 2
+    return _in_chosen_family(subject, settings) if has_choice else subject
+
+
+def _in_chosen_family(subject: Subject, settings: BuildSettings) -> Subject:
+    """All the rows choose the family that is measured and drawn. Each resample chooses again."""
+    scorer = build_model(subject.sample, settings).scorer
+    sample = as_modelled(subject.sample, scorer)
+    return replace(
+        subject,
+        sample=sample,
+        method=BuildMethod(subject.sample, settings, scorer.equations.family),
+        diagnostics=sample.diagnostics,
+        family_choice=scorer.family_choice,
     )
 
 

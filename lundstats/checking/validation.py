@@ -146,6 +146,11 @@ class Validation(Printable):
             f"Validation of {subject.title}, by {self.resampling}",
             sample.describe(subject.method.family.describe(sample.target)),
         ]
+        if subject.family_choice:
+            refits = self._repetition.refits
+            others = sum(refit.other_family for refit in refits)
+            lines.append(subject.family_choice)
+            lines.append(f"Of {len(refits):,} resamples, {others:,} chose the other family.")
         if self.failed or self.warned:
             lines.append(
                 f"Of {self.resamples:,} resamples, {self.failed:,} gave no model and "
@@ -222,7 +227,9 @@ def validate(
     cluster : str or array_like, optional
         A label that rows share if they belong together, or the name of that column. Whole
         clusters are held out or drawn.
-    model : {"po", "ppo", "glogit", "adjacent", "continuation"}, optional
+    model : {"po", "ppo", "glogit", "adjacent", "continuation", "auto"}, optional
+        ``"auto"``, which `build` describes, chooses again in each resample, and has the measures
+        of the family that all the rows choose. Any other value names the model.
         The family. By default ``"po"`` for a formula, and otherwise as in `build`.
     link : {"logit", "probit", "cloglog", "loglog", "cauchit"}, optional
         A formula's link; by default the logit.

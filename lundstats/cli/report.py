@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from lundstats.cli.build import building_arguments, building_options, read_method
-from lundstats.cli.options import data_command, seed_option
+from lundstats.cli.options import building_command, seed_option
 from lundstats.cli.output import (
     NEW_FILE,
     OUT_FILE,
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from lundstats.cli.request import Request
 
 
-@data_command
+@building_command
 @building_options
 @click.option("--out", type=OUT_FILE, default="report.html", help="The page to write; - prints it.")
 @click.option("--save", type=NEW_FILE, help="Also save the page's model, for predict and export.")
@@ -33,7 +33,7 @@ def report(
 ) -> None:
     """Build and check a model, and explain it on one HTML page.
 
-    An ordered target has --model ppo by default, or po with --method select or --steps.
+    The default is --model auto, or po with --method select or --steps.
     """
     from lundstats.reporting.report import report as make_report
     from lundstats.reporting.report import with_source
@@ -44,7 +44,7 @@ def report(
     options["method"] = read_method(request, options["method"], steps)
     data, names = request.load(lenient=True)
     request.count_rows(data)
-    default_model = "ppo" if options["method"] == "shrink" else "po"
+    default_model = "auto" if options["method"] == "shrink" else "po"
     arguments = building_arguments(request, default_model, **options)
     result = make_report(data, request.target, names, **arguments)
     result = with_source(result, request.file, request.reading, request.messages)

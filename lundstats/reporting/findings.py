@@ -36,6 +36,7 @@ def findings(analysis: Analysis, warnings: int) -> list[str]:
         *_convergence(analysis.papers),
         *_held_out(analysis),
         *_against_linear(analysis),
+        *_family(analysis.scorer),
         *_calibration(analysis),
         *_terms(analysis),
         *_overlooked(analysis),
@@ -101,6 +102,10 @@ def _convergence(papers: FittedSteps | None) -> list[str]:
     if papers is None or papers.results.converged:
         return []
     return ["The final model did not converge, so some of its estimates mean nothing."]
+
+
+def _family(scorer: ScoringModel) -> list[str]:
+    return [scorer.family_choice] if scorer.family_choice else []
 
 
 def _held_out(analysis: Analysis) -> list[str]:

@@ -13,6 +13,7 @@ from lundstats._storage import write_atomic
 from lundstats._types import Names
 from lundstats.binning.solution import Binning
 from lundstats.building.build import read_special
+from lundstats.building.family_choice import implied_model
 from lundstats.building.settings import MOST_PAIRS, BuildSettings, check_one_model
 from lundstats.building.steps.fitted import FittedSteps, predict_rows
 from lundstats.building.steps.steps import Steps
@@ -219,7 +220,7 @@ def with_source(
 
 def _check_family(settings: BuildSettings) -> None:
     link = settings.method.link if isinstance(settings.method, Steps) else "logit"
-    if link != "logit" or settings.model not in ("po", "ppo", "glogit"):
+    if link != "logit" or settings.model not in ("po", "ppo", "glogit", "auto"):
         raise InputError(
             "A report explains the odds of the models 'po', 'ppo' and 'glogit' with the logit "
             f"link, not model={settings.model!r} with link={link!r}. Use Steps.fit or build."
@@ -263,9 +264,10 @@ def report(
         those given here.
         ``"shrink"``, which `build` describes, usually predicts better, and is the command's
         default.
-    model : {"po", "ppo", "glogit"}, default "po"
+    model : {"po", "ppo", "glogit", "auto"}, default "po"
         For an ordered target, proportional odds, or partial proportional odds, whose slopes may
         differ between the equations. For an unordered target, the generalized logit.
+        ``"auto"`` lets the training rows choose, as `build` describes.
     holdout : float, default 0.3
         The share of each target level that is kept for checking the fit. A row that counts several
         cases may have some on each side. A row that is one individual stays whole.
@@ -318,13 +320,15 @@ def report(
     >>> report.save("report.html")  # doctest: +SKIP
     """
     check_one_model(method, model, default="po")
-    settings = BuildSettings(method, model, interactions, read_special(special))
+    settings = BuildSettings(
+        method, implied_model(model, base), interactions, read_special(special)
+    )
     _check_family(settings)
     sample = read_sample(
         with_categories(as_frame(data), categorical),
         target,
         predictors,
-        model=settings.model,
+        model=settings.specification.target_model,
         weights=weights,
         sampling_weights=sampling_weights,
         order=order,
