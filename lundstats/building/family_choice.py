@@ -26,7 +26,7 @@ def build_in_family(sample: Sample, settings: BuildSettings) -> Shrunken:
     cumulative = build_shrunken(sample, replace(settings, model="ppo"))
     if len(sample.target.levels) == 2:
         return cumulative
-    if getattr(settings, "monotonic", None):
+    if settings.monotonic:
         return _explained(cumulative, "Cumulative logits were kept: monotonic effects need them.")
     unordered = _without_order(sample)
     try:
