@@ -8,6 +8,7 @@ import numpy as np
 from lundstats._types import Names
 from lundstats.building.data_warnings import diagnose_leaks, diagnose_sums
 from lundstats.building.family_choice import as_modelled, build_in_family, implied_model
+from lundstats.building.monotonic import check_ordered, read_monotonic
 from lundstats.building.settings import MOST_PAIRS, BuildSettings, check_one_model
 from lundstats.building.shrink.width import check_width
 from lundstats.building.steps.fitted import FittedSteps
@@ -36,6 +37,7 @@ def build(
     method: str | Steps = "shrink",
     model: str = "ppo",
     interactions: int = MOST_PAIRS,
+    monotonic: Mapping[Hashable, str] | None = None,
     special: Mapping[Hashable, Any] | None = None,
     categorical: Names = None,
     weights: Any = None,
@@ -72,6 +74,11 @@ def build(
         papers' steps and with `monotonic`.
     interactions : int, default 12
         The most pairs of predictors that ``"shrink"`` may add; 0 forbids them.
+    monotonic : dict, optional
+        For some predictors, ``"increasing"`` or ``"decreasing"``: how the probability of the
+        higher levels must run as the predictor rises, in every row and at every split. Such a
+        predictor has equal slopes and is in no pair. Missing values and special codes are outside
+        the order. It needs ``"shrink"``.
     special : dict, optional
         For some columns, codes that are not values, as in ``{"income": [-999]}``. Each code gets
         its own effect.
@@ -119,7 +126,9 @@ def build(
     """
     check_one_model(method, model, default="ppo")
     model = implied_model(model, base)
-    settings = BuildSettings(method, model, interactions, read_special(special), progress)
+    settings = BuildSettings(
+        method, model, interactions, read_special(special), progress, read_monotonic(monotonic)
+    )
     sample = read_sample(
         with_categories(as_frame(data), categorical),
         target,
@@ -162,6 +171,7 @@ def _check_special(special: Mapping[Hashable, Any], predictors: list[Hashable]) 
 def build_model(sample: Sample, settings: BuildSettings) -> BuiltModel:
     """`build` without its warnings, for a sample that has been read."""
     _check_special(settings.special, sample.predictors)
+    check_ordered(settings.monotonic, sample)
     if isinstance(settings.method, Steps):
         steps = follow_steps(sample, settings.method)
         scorer = steps.scorer

@@ -11,6 +11,7 @@ import pandas as pd
 from lundstats._types import Array, Names
 from lundstats.building.build import build_model, read_special
 from lundstats.building.family_choice import as_modelled, implied_model
+from lundstats.building.monotonic import check_ordered, read_monotonic
 from lundstats.building.settings import METHODS, MOST_PAIRS, BuildSettings, check_one_model
 from lundstats.building.steps.settings import check_columns
 from lundstats.building.steps.steps import Steps
@@ -93,6 +94,7 @@ def building_subject(
     *,
     model: str | None,
     interactions: int | None,
+    monotonic: Mapping[Hashable, str] | None,
     special: Mapping[Hashable, Any] | None,
 ) -> Subject:
     """Shrinkage or the papers' steps, as `build` would take them."""
@@ -100,7 +102,14 @@ def building_subject(
         check_one_model(method, model, default="")
         model = implied_model(model, rows.base)
     pairs = MOST_PAIRS if interactions is None else interactions
-    settings = BuildSettings(method, model or "ppo", pairs, read_special(special), progress=False)
+    settings = BuildSettings(
+        method,
+        model or "ppo",
+        pairs,
+        read_special(special),
+        progress=False,
+        monotonic=read_monotonic(monotonic),
+    )
     if isinstance(settings.method, Steps):
         refuse_options("method='shrink'", interactions=interactions)
     specification = settings.specification
@@ -116,6 +125,7 @@ def building_subject(
         descending=rows.descending,
         base=rows.base,
     )
+    check_ordered(settings.monotonic, sample)
     # A worker is sent the columns that it needs, and no others.
     sample = replace(sample, data=frame[sample.predictors])
     if isinstance(settings.method, Steps):

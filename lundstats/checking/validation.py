@@ -182,6 +182,7 @@ def validate(
     link: str | None = None,
     unequal: Names | bool = None,
     interactions: int | None = None,
+    monotonic: Mapping[Hashable, str] | None = None,
     special: Mapping[Hashable, Any] | None = None,
     categorical: Names = None,
     weights: Any = None,
@@ -237,6 +238,9 @@ def validate(
         A formula's terms with unequal slopes, or True for all.
     interactions : int, optional
         The most pairs of predictors that ``"shrink"`` may add; 12 by default.
+    monotonic : dict, optional
+        For some predictors, ``"increasing"`` or ``"decreasing"``, as in `build`. Every resample's
+        model is constrained.
     special : dict, optional
         For some columns, codes that are not values, as in ``{"income": [-999]}``.
     categorical : list of str, optional
@@ -295,6 +299,7 @@ def validate(
             interactions=interactions,
             special=special or None,
         )
+        refuse_options("method='shrink', and not to a formula", monotonic=monotonic or None)
         scope = formula_scope(None)
         subject = formula_subject(
             frame, target, method, scope, rows, model=model, link=link, unequal=unequal
@@ -309,6 +314,7 @@ def validate(
             rows,
             model=model,
             interactions=interactions,
+            monotonic=monotonic,
             special=special,
         )
     warn_of(subject.diagnostics)

@@ -112,6 +112,7 @@ def building_arguments(request: "Request", default_model: str, **options: Any) -
 
 @building_command
 @building_options
+@monotonic_option
 @click.option("--out", type=OUT_FILE, default="model.json", help="The model's file; - prints it.")
 def build(request: "Request", out: Path, steps: Path | None, **options: Any) -> None:
     """Build a scoring model from raw columns, and save it.

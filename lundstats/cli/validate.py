@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from lundstats.cli.build import building_options, read_method
-from lundstats.cli.options import choice_option, family_command, list_option, seed_option
+from lundstats.cli.build import building_options, monotonic_option, read_method
+from lundstats.cli.options import choice_option, list_option, seed_option, validating_command
 from lundstats.cli.output import (
     check_outputs,
     emit,
@@ -26,8 +26,9 @@ if TYPE_CHECKING:
 _MOST_PLOTTED = 12
 
 
-@family_command
+@validating_command
 @building_options
+@monotonic_option
 @click.option("--formula", help="A fixed formula, such as 'x + C(g)', in place of a method.")
 @choice_option(
     "--link", "logit probit cloglog loglog cauchit", "The link of --formula.", default=None
@@ -66,11 +67,12 @@ def validate(
     else:
         options["method"] = read_method(request, options["method"], steps)
     data, names = request.load(options["cluster"], lenient=True)
+    default_model = "auto" if options["method"] == "shrink" else None
     checked = validate_method(
         data,
         request.target,
         names if formula is None else None,
-        model=request.model or ("glogit" if request.base else None),
+        model=request.model or ("glogit" if request.base else default_model),
         **request.levels,
         **{name: value for name, value in options.items() if value is not None},
     )

@@ -449,6 +449,9 @@ class ScoringClassifier(_Classifier):
         ``"auto"`` lets the data choose, as in `lundstats.build`.
     interactions : int, default 12
         The most pairs of predictors that ``"shrink"`` may add; 0 forbids them.
+    monotonic : dict, optional
+        For some columns, by name or position, ``"increasing"`` or ``"decreasing"``: how the
+        probability of the higher levels must run, as in `lundstats.build`.
     special : dict, optional
         For some columns, by name or position, codes such as -999 that are not values. Each gets
         its own effect.
@@ -491,6 +494,7 @@ class ScoringClassifier(_Classifier):
         method: str | Steps = "shrink",
         model: str = "ppo",
         interactions: int = MOST_PAIRS,
+        monotonic: Mapping[Hashable, str] | None = None,
         special: Mapping[Hashable, Any] | None = None,
         categorical: Names = None,
         order: Sequence[Any] | None = None,
@@ -499,6 +503,7 @@ class ScoringClassifier(_Classifier):
         self.method = method
         self.model = model
         self.interactions = interactions
+        self.monotonic = monotonic
         self.special = special
         self.categorical = categorical
         self.order = order
@@ -514,6 +519,7 @@ class ScoringClassifier(_Classifier):
             method=method,
             model=self.model,
             interactions=self.interactions,
+            monotonic=self._by_column_name(self.monotonic, "monotonic"),
             special=self._by_column_name(self.special, "special"),
             categorical=self._column_names(self.categorical, "categorical"),
             weights=training.weights,

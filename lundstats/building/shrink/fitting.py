@@ -1,6 +1,6 @@
 """Build by shrinking every effect, in place of choosing among them."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
 from math import ceil
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from lundstats.building.shrink.columns import (
     code_predictor,
 )
 from lundstats.building.shrink.interactions import Pair, Side, strongest_pairs
+from lundstats.building.shrink.monotone import Constraints, code_monotonic, prefer_constrained
 from lundstats.building.shrink.support import active_blocks, separate_outliers, supported_blocks
 from lundstats.building.shrink.width import MOST_PARAMETERS, too_wide
 from lundstats.building.usable import find_copies, unusable_columns
@@ -61,7 +62,7 @@ def build_shrunken(sample: Sample, settings: BuildSettings) -> Shrunken:
     """Curves, label effects, departures from equal slopes and pairs, all shrunken."""
     left_out = unusable_columns(sample)
     diagnostics = []
-    copies = find_copies(sample, left_out, settings.special)
+    copies = prefer_constrained(find_copies(sample, left_out, settings.special), settings.monotonic)
     if copies:
         originals = dict.fromkeys(copies.values())
         message = (
@@ -120,6 +121,7 @@ def _build(
     """Code the predictors, fit their effects, add pairs, and keep what the data support."""
     slopes = SlopePatterns(sample, settings.model)
     usable = [name for name in sample.predictors if name not in left_out]
+    constraints = Constraints(sample, settings.monotonic)
     searches = ceil(settings.interactions / _PAIRS_A_SEARCH)
     progress = _Progress(searches, settings.progress)
     with progress.bar:
@@ -128,23 +130,24 @@ def _build(
         model = AdditiveModel(sample, slopes, list(coded.values()))
 
         progress.begin("Fitting effects")
+        diagnostics = constraints.impose(model, progress.tick)
         model.fit.adapt(least_rounds=3, tick=progress.tick)
         separate_outliers(model, progress.tick)
 
         for _ in range(searches):
             progress.begin("Seeking pairs")
-            pairs = _next_pairs(model, settings.interactions)
+            pairs = _next_pairs(model, settings.interactions, settings.monotonic)
             if not pairs:
                 break
             progress.begin("Fitting pairs")
-            model.keep(active_blocks(model.fit))
+            model.keep(constraints.with_lines(model, active_blocks(model.fit)))
             model.add(pairs)
             model.fit.adapt(least_rounds=2, tick=progress.tick)
 
         progress.skip_until(stages_left=2)
         progress.begin("Measuring terms")
-        diagnostics = _finish(model)
-        fits = model.fits()
+        diagnostics += _finish(model, constraints)
+        fits = [constraints.in_order(fit) for fit in model.fits()]
         intercepts = model.fit.estimate.intercepts
         del model  # Free its design before the rows are scored again.
         scorer = assemble(
@@ -157,7 +160,7 @@ def _build(
             model=settings.model,
         )
         progress.begin("Built")
-    return Shrunken(scorer, diagnostics)
+    return Shrunken(replace(scorer, monotonic=dict(settings.monotonic)), diagnostics)
 
 
 def _code(
@@ -174,7 +177,8 @@ def _code(
         coded = {}
         parameters = 0
         for name in names:
-            coded[name] = code_predictor(sample, name, settings.special.get(name, ()), detail)
+            code = code_monotonic if name in settings.monotonic else code_predictor
+            coded[name] = code(sample, name, settings.special.get(name, ()), detail)
             parameters += slopes.parameters(coded[name])
             if parameters > limit:
                 break
@@ -183,13 +187,13 @@ def _code(
     raise too_wide(sample, len(names), len(slopes.shared), has_departures=bool(slopes.departing))
 
 
-def _strongest_sides(model: AdditiveModel) -> list[Side]:
+def _strongest_sides(model: AdditiveModel, barred: Collection[Hashable]) -> list[Side]:
     """The predictors with the most effective degrees of freedom, in the model's order."""
     df = model.term_df().round(_DF_DECIMALS)
     main_effects = {
         number: term
         for number, (term, _) in enumerate(model.terms)
-        if isinstance(term, PredictorColumns)
+        if isinstance(term, PredictorColumns) and term.predictor.name not in barred
     }
     strongest = sorted(main_effects, key=lambda number: -df[number])[:_PAIR_CANDIDATES]
     factors = model.fit.problem.design.factors
@@ -199,13 +203,13 @@ def _strongest_sides(model: AdditiveModel) -> list[Side]:
     ]
 
 
-def _next_pairs(model: AdditiveModel, most: int) -> list[Pair]:
-    """The strongest new pairs, as far as their number and their coefficients allow."""
+def _next_pairs(model: AdditiveModel, most: int, barred: Collection[Hashable]) -> list[Pair]:
+    """The strongest new pairs without a `barred` predictor, as far as the limits allow."""
     taken = {pair.names for pair in model.pairs}
     wanted = min(_PAIRS_A_SEARCH, most - len(taken))
     directions = len(model.slopes.shared)
     budget = _PAIR_BUDGET - directions * sum(pair.width for pair in model.pairs)
-    sides = _strongest_sides(model)
+    sides = _strongest_sides(model, barred)
     fit = model.fit
     pairs: list[Pair] = []
     for pair in strongest_pairs(fit.problem, fit.eta, model.squared_weights, sides, taken):
@@ -219,9 +223,9 @@ def _next_pairs(model: AdditiveModel, most: int) -> list[Pair]:
     return pairs
 
 
-def _finish(model: AdditiveModel) -> list[Diagnostic]:
+def _finish(model: AdditiveModel, constraints: Constraints) -> list[Diagnostic]:
     """Drop what the data do not support, and fit the rest to full precision."""
-    model.keep(supported_blocks(model))
+    model.keep(constraints.with_lines(model, supported_blocks(model)))
     model.fit.settle()
     if model.fit.converged:
         return []
