@@ -16,14 +16,17 @@ from lundstats.data.frames import as_frame
 from lundstats.data.target import Target
 from lundstats.data.weights import read_weights
 from lundstats.engine.links import LOGIT
-from lundstats.errors import InputError, check_probability, listing, suggestion
+from lundstats.errors import InputError, check_probability, listing, suggestion, warn_of
 from lundstats.export.captioned import CaptionedTable
 from lundstats.inference.whose_odds import whose_odds
 from lundstats.scoring import code
 from lundstats.scoring.equations import Equations
+from lundstats.scoring.evaluation import DECILES, ModelEvaluation, evaluate
+from lundstats.scoring.evaluation_rows import read_outcomes
 from lundstats.scoring.pictures import plot_term
 from lundstats.scoring.predictors import Histogram, Predictor, Surprises, warn_of_surprises
 from lundstats.scoring.saving import read_model, write_model
+from lundstats.scoring.scorecard.card import Scorecard, scorecard_of
 from lundstats.scoring.stability import stability
 from lundstats.scoring.tables import flat_term, importance_table, main_effects, pair_effects
 from lundstats.scoring.terms import MainTerm, PairTerm, Term
@@ -315,6 +318,38 @@ class ScoringModel(Printable):
         check_probability("alpha", alpha)
         return plot_term(self.target, self.equations.family, self.term(name), alpha, ax)
 
+    def evaluate(
+        self, data: Any, *, weights: Any = None, sampling_weights: Any = None, groups: int = DECILES
+    ) -> ModelEvaluation:
+        """How well the model predicts rows whose target is known, such as those of a later period.
+
+        Rows without a target are left out, and counted. A level that the model lacks is refused.
+
+        Parameters
+        ----------
+        data : DataFrame
+            Raw rows, with the model's `columns` and its target.
+        weights : str or array_like, optional
+            How many cases each row stands for, or the name of that column.
+        sampling_weights : str or array_like, optional
+            Weights that are not counts, from a survey or from oversampling. Their unit does not
+            matter, and evidence is judged by the effective sample size.
+        groups : int, default 10
+            The most groups in a gains table.
+
+        Returns
+        -------
+        ModelEvaluation
+            The fit, and for each event its c, Gini, KS, calibration and gains table.
+        """
+        frame = as_frame(data, self.columns)
+        sample = read_outcomes(frame, self.target, self.columns, weights, sampling_weights)
+        probabilities, surprises = self.score_rows(sample.frame(self.columns))
+        evaluation = evaluate(probabilities, sample, self.counts, groups)
+        warn_of(sample.diagnostics)
+        warn_of_surprises(surprises)
+        return evaluation
+
     def stability(self, data: Any, *, weights: Any = None) -> pd.DataFrame:
         """How far new rows have drifted from the training rows.
 
@@ -340,6 +375,44 @@ class ScoringModel(Printable):
         frame = as_frame(data, self.columns)
         frequencies = read_weights(weights, frame)
         return stability(self.equations, self.predictors, self.score, frame, frequencies)
+
+    def scorecard(
+        self,
+        points: float = 600,
+        odds: float = 50,
+        pdo: float = 20,
+        *,
+        good: Any = None,
+        whole: bool = False,
+    ) -> Scorecard:
+        """The model as points: score = points + pdo / ln 2 * (ln(odds of good) - ln(odds)).
+
+        It needs the logit link and one linear predictor: two levels, or ordered levels with equal
+        slopes.
+
+        Parameters
+        ----------
+        points : float, default 600
+            The score at which the odds of good are `odds`.
+        odds : float, default 50
+            The odds of good against bad at that score: 50 for 50 to 1.
+        pdo : float, default 20
+            The points that double the odds.
+        good : optional
+            The level that gets more points: by default the lowest. For an ordered target, the
+            level or the list of levels on one side of the split that `odds` is of.
+        whole : bool, default False
+            Whether to round each bin's points to a whole number. A curve then gets a bin for each
+            whole point, and stays level beyond the training range.
+
+        Returns
+        -------
+        Scorecard
+            Its table, scores, reasons, SQL and SAS code.
+        """
+        return scorecard_of(
+            self.equations, self._read, points=points, odds=odds, pdo=pdo, good=good, whole=whole
+        )
 
     def to_sql(
         self, table: str | Sequence[str] = "data", dialect: str | None = None, *, keep: Names = None
