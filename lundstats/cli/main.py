@@ -20,6 +20,7 @@ from lundstats.cli.fit import fit
 from lundstats.cli.fractional import fsp, mfp
 from lundstats.cli.predict import predict
 from lundstats.cli.report import report
+from lundstats.cli.scorecard import scorecard
 from lundstats.cli.screen import screen
 from lundstats.cli.select import select
 from lundstats.cli.validate import validate
@@ -97,6 +98,7 @@ class _Commands(click.Group):
         validate,
         predict,
         export,
+        scorecard,
         datasets,
         cite,
     ],

@@ -1,12 +1,12 @@
-"""`lundstats predict`."""
+"""`lundstats predict`, and how commands score a file."""
 
 import re
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias
 
 import click
 
@@ -20,6 +20,10 @@ if TYPE_CHECKING:
 
     from lundstats.files.options import FileContents, Options
     from lundstats.scoring.model import ScoringModel
+    from lundstats.scoring.predictors import Surprises
+
+# From raw rows to the columns that are written for them, and the values that deserve a warning.
+RowScorer: TypeAlias = Callable[["pd.DataFrame"], tuple["pd.DataFrame", "Surprises"]]
 
 # Files with these endings would hold CSV under a name that says otherwise.
 _NOT_WRITTEN = re.compile(r"\.(xlsx?|sav|dta|xpt|sas7bdat|json|feather|rds|rdata|gz|bz2|xz|zip)")
@@ -62,17 +66,14 @@ def _pieces(file: str, options: "Options") -> Iterable["FileContents"]:
     return [FileContents(frame[options.wanted(list(frame))], {}, frame[list(options.verbatim)])]
 
 
-def _scored(scorer: "ScoringModel", file: str, options: "Options") -> Iterator["pd.DataFrame"]:
-    """Each piece's kept columns and probabilities. At the end, one warning counts for them all."""
+def _scored(
+    scorer: "ScoringModel", score_rows: RowScorer, file: str, options: "Options"
+) -> Iterator["pd.DataFrame"]:
+    """Each piece's kept columns and results. At the end, one warning counts for them all."""
     import pandas as pd
 
-    from lundstats.scoring.code import probability_names
-    from lundstats.scoring.predictors import Surprises, warn_of_surprises
+    from lundstats.scoring.predictors import warn_of_surprises
 
-    names = probability_names(scorer.target.levels)
-    clashes = [name for name in options.verbatim if name in names]
-    if clashes:
-        raise InputError(f"--keep cannot hold {listing(clashes)}: a probability has that name.")
     spellings = _text_labels(scorer) if options.case == "merge" else {}
     surprises: Surprises = Counter()
     rows = 0
@@ -81,11 +82,11 @@ def _scored(scorer: "ScoringModel", file: str, options: "Options") -> Iterator["
     for piece in _pieces(file, options):
         respelt = {name: _respelt(piece.frame[name], known) for name, known in spellings.items()}
         frame = piece.frame.assign(**respelt).rename(columns=model_names)
-        probabilities, new_surprises = scorer.score_rows(frame)
+        results, new_surprises = score_rows(frame)
         surprises += new_surprises
         rows += len(frame)
         kept = piece.verbatim[list(options.verbatim)]
-        yield pd.concat([kept, probabilities.set_axis(names, axis=1)], axis=1)
+        yield pd.concat([kept, results], axis=1)
     warn_of_surprises(surprises)
     note(f"Scored {rows:,} rows.")
 
@@ -112,7 +113,7 @@ def _write_csv(tables: Iterable["pd.DataFrame"], stream: BinaryIO, delimiter: st
         stream.write(lines.encode())
     if guarded:
         note(
-            f"{guarded:,} kept value(s) would run as formulas in a spreadsheet, and now start with "
+            f"{guarded:,} value(s) would run as formulas in a spreadsheet, and now start with "
             "an apostrophe. A .parquet output leaves them as they are."
         )
 
@@ -125,6 +126,39 @@ def _write_parquet(tables: Iterator["pd.DataFrame"], stream: BinaryIO) -> None:
         writer.write_table(first)
         for table in tables:
             writer.write_table(Table.from_pandas(table, first.schema, preserve_index=False))
+
+
+def check_scored_file(model: Path, file: str, out: Path) -> None:
+    """Refuse, before any work, an `out` that scored rows cannot be written to."""
+    suffix = out.suffix.lower()
+    protect_model(model, out)
+    if _NOT_WRITTEN.fullmatch(suffix):
+        command = click.get_current_context().info_name
+        raise InputError(f"{command} cannot write {suffix} files. End --out in .csv or .parquet.")
+    check_outputs(file, out)
+
+
+def score_file(
+    scorer: "ScoringModel",
+    score_rows: RowScorer,
+    file: str,
+    keep: list[str] | None,
+    reading: dict[str, Any],
+    out: Path,
+) -> None:
+    """Read the model's columns from `file`, and write the kept ones and what `score_rows` gives."""
+    from lundstats._storage import open_atomic
+
+    suffix = out.suffix.lower()
+    kept = list(dict.fromkeys(keep or ()))
+    tables = _scored(scorer, score_rows, file, _read_options(scorer, kept, reading))
+    with nullcontext(sys.stdout.buffer) if is_stdout(out) else open_atomic(out) as stream:
+        if suffix == ".parquet":
+            _write_parquet(tables, stream)
+        else:
+            _write_csv(tables, stream, "\t" if suffix == ".tsv" else ",")
+    if not is_stdout(out):
+        note(f"Wrote {out}.")
 
 
 @click.command()
@@ -142,20 +176,16 @@ def predict(
 
     Each row gets the --keep columns, and then a probability p_LEVEL for each level.
     """
-    from lundstats._storage import open_atomic
+    from lundstats.scoring.code import probability_names
 
-    suffix = out.suffix.lower()
-    protect_model(model, out)
-    if _NOT_WRITTEN.fullmatch(suffix):
-        raise InputError(f"predict cannot write {suffix} files. End --out in .csv or .parquet.")
-    check_outputs(file, out)
+    check_scored_file(model, file, out)
     scorer = open_model(model)
-    kept = list(dict.fromkeys(keep or ()))
-    tables = _scored(scorer, file, _read_options(scorer, kept, reading))
-    with nullcontext(sys.stdout.buffer) if is_stdout(out) else open_atomic(out) as stream:
-        if suffix == ".parquet":
-            _write_parquet(tables, stream)
-        else:
-            _write_csv(tables, stream, "\t" if suffix == ".tsv" else ",")
-    if not is_stdout(out):
-        note(f"Wrote {out}.")
+    names = probability_names(scorer.target.levels)
+    if clashes := [name for name in keep or () if name in names]:
+        raise InputError(f"--keep cannot hold {listing(clashes)}: a probability has that name.")
+
+    def score_rows(frame: "pd.DataFrame") -> tuple["pd.DataFrame", "Surprises"]:
+        probabilities, surprises = scorer.score_rows(frame)
+        return probabilities.set_axis(names, axis=1), surprises
+
+    score_file(scorer, score_rows, file, keep, reading, out)
