@@ -38,6 +38,6 @@ def test_the_scaling_is_optbinnings_pdo_odds(points, odds, pdo):
 
     # They spread the base points over the predictors, which moves each one's bins alike.
     for name, cuts in CUTS.items():
-        ours = card.table.query("predictor == @name")["points"].iloc[: len(cuts) + 1]
-        peer = theirs.table().query("Variable == @name")["Points"].iloc[: len(cuts) + 1]
+        ours = card.table.set_index("predictor").loc[name, "points"].iloc[: len(cuts) + 1]
+        peer = theirs.table().set_index("Variable").loc[name, "Points"].iloc[: len(cuts) + 1]
         assert_allclose(np.diff(ours), np.diff(peer), rtol=0, atol=1e-6)
