@@ -17,6 +17,7 @@ from lundstats.scoring.terms import MainTerm, PairTerm, Term
 _GRID_POINTS = 513
 # A step may move to a rounder number, if the curve changes by no more points than this on the way.
 _SLACK = 0.05
+_POINTS_ON_THE_WAY = 17
 # More steps than this make neither a table to read nor a CASE that every database takes.
 _MOST_STEPS = 2000
 # A double has no more significant digits than this.
@@ -163,10 +164,19 @@ def _steps(term: MainTerm, member: int, low: float, high: float) -> list[float]:
                 root = brentq(excess, *ends, args=(level,), xtol=np.spacing(np.abs(ends).max()))
             else:
                 root = ends[np.argmin(np.abs(misses))]
-            near = (n for n in _roundings(root, term.predictor) if low < n < high)
-            close = (n for n in near if abs(excess(n, level)) <= _SLACK)
-            steps.append(next(close, _last_before(root, term.predictor)))
+            steps.append(_round_cut(term, member, root, low, high))
     return steps
+
+
+def _round_cut(term: MainTerm, member: int, x: float, low: float, high: float) -> float:
+    """The roundest number in the bin from `low` to `high` to which the curve is nearly level."""
+    for rounded in _roundings(x, term.predictor):
+        if low < rounded < high:
+            # The ends alone would not do, since the curve may turn between them.
+            on_the_way = curve_points(term, member, np.linspace(x, rounded, _POINTS_ON_THE_WAY))
+            if np.ptp(on_the_way) <= _SLACK:
+                return rounded
+    return float(math.floor(x) if _is_counted(term.predictor) else x)
 
 
 def _roundings(x: float, predictor: Predictor) -> list[float]:
@@ -174,8 +184,3 @@ def _roundings(x: float, predictor: Predictor) -> list[float]:
     first = -math.floor(math.log10(abs(x) or 1))
     last = 0 if _is_counted(predictor) else first + _DIGITS
     return [round(float(x), decimals) for decimals in range(first, last)]
-
-
-def _last_before(x: float, predictor: Predictor) -> float:
-    """The greatest value that the predictor can have up to `x`."""
-    return float(math.floor(x) if _is_counted(predictor) else x)
