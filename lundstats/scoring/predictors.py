@@ -41,6 +41,7 @@ class Surprise(Enum):
     UNSEEN = "unseen or too rare in training", "These get the rare labels' effect, or the average."
     UNREADABLE = "that are not plain numbers or ISO dates", "These get the average effect."
     OUT_OF_RANGE = "outside the training range", "Curves stay level there if shrunken, else go on."
+    BEYOND_BINS = "beyond a curve's bins", "Whole points stay level there, unlike exact ones."
 
 
 Surprises: TypeAlias = Counter[tuple[Hashable, Surprise]]

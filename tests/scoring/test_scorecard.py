@@ -134,6 +134,9 @@ def holds(label, value):
         return str(value) in label.split(", ")
     if value == -999:
         return "-999" in label.split(", ")
+    if whole := re.match(r"(<= |>= )?(\d+)(?: to (\d+))?(,|$)", label):
+        low = -np.inf if whole[1] == "<= " else int(whole[2])
+        return low <= value <= (np.inf if whole[1] == ">= " else int(whole[3] or whole[2]))
     return any(float(low) < value <= float(high) for low, high in re.findall(interval, label))
 
 
@@ -164,16 +167,20 @@ def by_hand(card, row):
     return total
 
 
+@cache
+def three_predictors():
+    return ls.build(applicants(2), "y", ["net income", "age", "owner"], special={"age": -999})
+
+
 @pytest.mark.parametrize("whole", [False, True])
 def test_the_table_is_enough_to_score_by_hand(whole):
-    names = ["net income", "age", "owner"]
-    scorer = ls.build(applicants(2), "y", names, special={"age": -999})
+    scorer = three_predictors()
     card = scorer.scorecard(whole=whole)
     assert scorer.pairs
     assert bool(card.curves) is not whole
     cuts = next(term for term in card.terms if term.name == "net income").predictor.cuts
-    incomes = [np.nan, -1, 1e9, *cuts[:4], *np.nextafter(cuts[:4], np.inf)]
-    rows = applicants(2, 40)[names]
+    incomes = [np.nan, -1, 1e9, *np.subtract(cuts[:4], 1e-9), *np.add(cuts[:4], 1e-9)]
+    rows = applicants(2, 40)
     rows.loc[: len(incomes) - 1, "net income"] = incomes
     expected = [by_hand(card, row) for row in rows.to_dict("records")]
     assert_allclose(card.score(rows), expected, rtol=0 if whole else 1e-9)
@@ -257,6 +264,29 @@ def test_no_rows_and_no_terms(database, whole):
     assert_allclose(database.query(flat.to_sql("t", database.dialect), data)["score"], 620)
     assert flat.reasons(data, reference="best").isna().all(axis=None)
     assert len(flat.table) == 1
+
+
+def test_a_value_on_a_cut_has_the_points_of_the_bin_that_it_ends():
+    card = card_of("shrink", "binary", True)
+    bins = card.table.query("predictor == 'net income'").dropna(subset="upper")
+    rows = applicants(2, len(bins)).assign(**{"net income": bins["upper"].to_numpy()})
+    assert_array_equal(card.explain(rows)["net income"], bins["points"])
+
+
+def test_whole_points_say_that_they_stay_level_where_a_line_goes_on():
+    data = loans(2, 300)
+    card = fitted(data, ["income"])[1].scorecard(whole=True)
+    with pytest.warns(ls.DataWarning, match="1 in 'income'. Whole points stay level"):
+        scores = card.score({"income": [data["income"].max(), 1e4]})
+    assert scores.nunique() == 1
+
+
+def test_a_scale_that_favours_bad_by_default_is_pointed_out():
+    data = loans(2, 300).assign(y=lambda rows: rows["y"].map({0: "bad", 1: "good"}))
+    _, scorer = fitted(data, ["income"])
+    with pytest.warns(ls.LevelOrderWarning, match="good='good'"):
+        turned = scorer.scorecard(odds=1)
+    assert_allclose(turned.score(data) + scorer.scorecard(odds=1, good="good").score(data), 1200)
 
 
 def test_a_kept_column_cannot_hide_the_score():

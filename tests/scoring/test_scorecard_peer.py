@@ -8,6 +8,8 @@ from sklearn.linear_model import LogisticRegression
 
 import lundstats as ls
 
+pytestmark = pytest.mark.filterwarnings("ignore:::optbinning")
+
 CUTS = {"income": [1.5, 2.5, 4.0], "age": [30.5, 50.5]}
 
 

@@ -13,17 +13,17 @@ from lundstats._types import Array, Names
 from lundstats.coding.classes import Reading
 from lundstats.data.columns import as_names
 from lundstats.data.frames import as_frame, column
-from lundstats.errors import InputError, check_choice, check_count
+from lundstats.errors import InputError, check_choice, check_count, warn_of
 from lundstats.export import expressions as ex
 from lundstats.export.captioned import CaptionedTable
 from lundstats.export.sas import sas_step
 from lundstats.export.sql import sql_query
 from lundstats.scoring.code import term_expressions
 from lundstats.scoring.equations import Equations
-from lundstats.scoring.predictors import Surprises, warn_of_surprises
-from lundstats.scoring.scorecard.points import best_points, has_curve, in_points
+from lundstats.scoring.predictors import Surprise, Surprises, warn_of_surprises
+from lundstats.scoring.scorecard.points import best_points, goes_on, has_curve, in_points
 from lundstats.scoring.scorecard.reasons import ranked_reasons
-from lundstats.scoring.scorecard.scale import PointsScale, read_scale
+from lundstats.scoring.scorecard.scale import PointsScale, diagnose_default, read_scale
 from lundstats.scoring.scorecard.table import BASE, curve_formula, term_table
 from lundstats.scoring.terms import MainTerm, Term
 
@@ -80,12 +80,13 @@ class Scorecard(Printable):
     def table(self) -> pd.DataFrame:
         """The base points, and then the ``points`` of each ``bin`` of each ``predictor``.
 
-        ``count`` is the bin's training weight. A pair's bins are written ``first & second``.
+        ``upper`` is the exact end of an interval, and belongs to it; for a date it is in days since
+        1970. ``count`` is the training weight. A pair's bins are written ``first & second``.
         Along a curve, exact points run from ``points`` at the bin's lower end to ``points_end``
         at its upper end: they are the bin's ``constant`` plus the formula in `curves`. Whole
         points give a curve a bin for each whole point, with no count.
         """
-        base = pd.DataFrame({"bin": [""], "count": np.nan, "points": self.base})
+        base = pd.DataFrame({"bin": [""], "upper": np.nan, "count": np.nan, "points": self.base})
         tables = [base, *map(term_table, self.terms)]
         table = pd.concat(tables, ignore_index=True).astype({"points": self._dtype})
         names = [name for name, part in zip(self._names, tables, strict=True) for _ in part.index]
@@ -211,6 +212,10 @@ class Scorecard(Printable):
                 # A staircase has other cuts than the model.
                 own = {term.name: term.predictor.read(column(frame, term.name))}
             points[position] = term.values(own)[0]
+        if self.whole:
+            for term in filter(goes_on, self._equations.terms):
+                if count := surprises.pop((term.name, Surprise.OUT_OF_RANGE), 0):
+                    surprises[term.name, Surprise.BEYOND_BINS] = count
         return points, surprises
 
     def to_sql(
@@ -285,13 +290,12 @@ class Scorecard(Printable):
         ]
         curves = self.curves
         if curves:
-            lines.append(
-                "Along a curve they run from points to points_end within a bin. With whole=True "
-                "(--whole) every bin has one number."
-            )
+            lines.append("Along a curve they run from points to points_end within a bin.")
+            lines.append("With whole=True (--whole), every bin has one number.")
         parts: list[str | pd.DataFrame] = ["\n".join(lines)]
         for term in self.terms:
             table = term_table(term).astype({"points": self._dtype})
+            table = table.drop(columns="upper", errors="ignore")
             if table["count"].isna().any():
                 table = table.drop(columns="count")
             parts.append(table.set_axis([str(term.name), *table.columns[1:]], axis=1))
@@ -313,6 +317,8 @@ def scorecard_of(
     """The scorecard of a model's `equations`. The rest is as in `ScoringModel.scorecard`."""
     check_choice("whole", whole, (True, False))
     scale = read_scale(equations, points, odds, pdo, good)
+    if good is None:
+        warn_of(diagnose_default(equations.target))
     base = scale.score(float(equations.intercepts[scale.equation]))
     terms = tuple(in_points(term, scale.slope, whole) for term in equations.terms)
     return Scorecard(scale, bool(whole), round(base) if whole else base, terms, equations, reader)

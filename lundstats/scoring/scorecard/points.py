@@ -43,6 +43,14 @@ def has_curve(term: Term) -> bool:
     return isinstance(term, MainTerm) and term.powers is not None and bool(term.slopes.any())
 
 
+def goes_on(term: Term) -> bool:
+    """Whether the term has a curve that is not held level beyond the training range."""
+    if not isinstance(term, MainTerm) or term.powers is None or term.predictor.span is None:
+        return False
+    least, greatest = term.predictor.span
+    return has_curve(term) and (term.powers.low < least or term.powers.high > greatest)
+
+
 def curve_range(term: MainTerm) -> tuple[float, float]:
     """The part of the training range in which the curve is not held level."""
     assert term.powers is not None
@@ -52,9 +60,14 @@ def curve_range(term: MainTerm) -> tuple[float, float]:
 
 
 def bin_ends(term: MainTerm, cuts: Array) -> tuple[Array, Array]:
-    """The two ends of each interval between the `cuts`, held within `curve_range`."""
+    """The least and the greatest value of each interval between `cuts`, within `curve_range`."""
     edges = np.clip([-np.inf, *cuts, np.inf], *curve_range(term))
-    return edges[:-1], edges[1:]
+    lows, highs = edges[:-1], edges[1:]
+    if _is_counted(term.predictor):
+        firsts = np.floor(np.append(-np.inf, cuts)) + 1
+        lasts = np.floor(np.append(cuts, np.inf))
+        lows, highs = np.clip([firsts, lasts], lows, highs)
+    return lows, highs
 
 
 def classes_between(predictor: Predictor, cuts: Array) -> Array:
@@ -99,7 +112,9 @@ def _grid(term: MainTerm, low: float, high: float) -> Array:
     x = np.linspace(low, high, _GRID_POINTS)
     if low > origin:
         x = np.append(x, origin + np.geomspace(low - origin, high - origin, _GRID_POINTS))
-    return np.unique(np.clip(x, low, high))
+    if _is_counted(term.predictor):
+        x = x.round()
+    return np.unique(np.clip([low, *x, high], low, high))
 
 
 def _is_counted(predictor: Predictor) -> bool:
@@ -117,11 +132,16 @@ def _staircase(term: MainTerm) -> MainTerm:
         for step in _steps(term, member, lows[member], highs[member])
     ]
     cuts = np.unique([*predictor.cuts, *steps])
+    if _is_counted(predictor):
+        cuts = np.unique(np.floor(cuts))
     points = _rounded(_middle_points(term, cuts))
     changes = np.flatnonzero(np.diff(points))
     regular = points[np.append(changes, -1)]
     # The model holds no training rows, so it cannot count those of a new bin.
     counts = np.append(np.full(len(regular), np.nan), predictor.counts[predictor.regular :])
+    if predictor.whole:
+        # A fraction then counts as the nearest whole number.
+        cuts = cuts + 0.5
     stepped = replace(predictor, cuts=tuple(cuts[changes].tolist()), counts=counts)
     table = np.vstack([regular[:, None], term.table[predictor.regular :]])
     return replace(flat_term(stepped, 1), table=table)
@@ -130,10 +150,6 @@ def _staircase(term: MainTerm) -> MainTerm:
 def _middle_points(term: MainTerm, cuts: Array) -> Array:
     """Halfway between the least and the most points of each interval."""
     lows, highs = bin_ends(term, cuts)
-    if _is_counted(term.predictor):
-        firsts = np.floor(np.append(-np.inf, cuts)) + 1
-        lasts = np.floor(np.append(cuts, np.inf))
-        lows, highs = np.clip([firsts, lasts], lows, highs)
     classes = classes_between(term.predictor, cuts)
     points = [curve_points(term, classes, x) for x in (lows, (lows + highs) / 2, highs)]
     middle: Array = (np.min(points, axis=0) + np.max(points, axis=0)) / 2
@@ -176,7 +192,7 @@ def _round_cut(term: MainTerm, member: int, x: float, low: float, high: float) -
             on_the_way = curve_points(term, member, np.linspace(x, rounded, _POINTS_ON_THE_WAY))
             if np.ptp(on_the_way) <= _SLACK:
                 return rounded
-    return float(math.floor(x) if _is_counted(term.predictor) else x)
+    return float(x)
 
 
 def _roundings(x: float, predictor: Predictor) -> list[float]:

@@ -10,7 +10,7 @@ from pandas.api.types import is_list_like
 from lundstats.data.target import Target
 from lundstats.engine.families import Adjacent, Continuation
 from lundstats.engine.links import LOGIT
-from lundstats.errors import InputError, listing
+from lundstats.errors import Diagnostic, InputError, LevelOrderWarning, listing
 from lundstats.scoring.equations import Equations
 
 
@@ -73,6 +73,18 @@ def read_scale(
         equation=split - 1,
         sign=1 if good_is_first else -1,
     )
+
+
+def diagnose_default(target: Target) -> list[Diagnostic]:
+    """Say if the lowest level, which gets more points by default, is the bad one by its name."""
+    lowest, *_, highest = target.levels
+    if str(lowest).casefold() != "bad" and str(highest).casefold() != "good":
+        return []
+    message = (
+        f"More points go to {target.name} = {lowest}, since it is the lowest level. For the usual "
+        f"scale, give good={highest!r} (--good {highest})."
+    )
+    return [Diagnostic(message, LevelOrderWarning)]
 
 
 def _is_number(value: Any) -> bool:

@@ -1,8 +1,9 @@
-"""A scorecard's table: the points of each bin, with every digit of its cut points."""
+"""A scorecard's table: the points of each bin."""
 
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from itertools import groupby, product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,18 @@ from lundstats.scoring.terms import MainTerm, PairTerm, Term
 BASE = "(base)"
 # Enough significant digits for a curve's terms, which may nearly cancel.
 _DIGITS = 12
+# A cut point's later digits are the noise of binary arithmetic, as in 44.501000000000005.
+_CUT_DIGITS = 15
+
+
+@dataclass(frozen=True, kw_only=True)
+class _FullyLabelled(Classes):
+    """Classes whose labels have every digit that means something."""
+
+    def text(self, value: Any) -> str:
+        if self.has_intervals and not self.dates:
+            value = float(f"{value:.{_CUT_DIGITS}g}")
+        return super().text(value)
 
 
 def term_table(term: Term) -> pd.DataFrame:
@@ -51,8 +64,19 @@ def _signed(value: float) -> str:
 
 
 def _unrounded(predictor: Predictor) -> Classes:
-    """The predictor's classes. Its own labels are rounded, and would misplace a value by a cut."""
-    return Classes(**{field.name: getattr(predictor, field.name) for field in fields(Classes)})
+    """The classes to label. A predictor rounds fractions, which could misplace a value by a cut."""
+    has_empty_interval = (np.diff(np.floor(predictor.cuts)) == 0).any()
+    if predictor.whole and not has_empty_interval:
+        return predictor
+    return _FullyLabelled(**{each.name: getattr(predictor, each.name) for each in fields(Classes)})
+
+
+def _upper_ends(predictor: Predictor) -> Array:
+    """The greatest number in each class, or NaN if it is no interval."""
+    ends = np.full(predictor.size, np.nan)
+    if predictor.has_intervals:
+        ends[: predictor.regular] = [*predictor.cuts, np.inf]
+    return ends
 
 
 def _regular_bins(term: MainTerm) -> list[list[int]]:
@@ -67,6 +91,7 @@ def _bins(term: MainTerm, bins: Sequence[list[int]]) -> pd.DataFrame:
     classes = _unrounded(term.predictor)
     columns = {
         "bin": [classes.label(members) for members in bins],
+        "upper": _upper_ends(term.predictor)[[members[-1] for members in bins]],
         "count": [float(term.predictor.counts[members].sum()) for members in bins],
         "points": [term.table[members[0], 0] for members in bins],
     }
@@ -80,11 +105,12 @@ def _along_curve(term: MainTerm) -> pd.DataFrame:
     counts = predictor.counts[: predictor.regular]
     if not predictor.cuts and predictor.deciles is not None:
         cuts, counts = predictor.deciles
-    shown = replace(_unrounded(predictor), cuts=tuple(cuts.tolist()))
+    shown = _unrounded(replace(predictor, cuts=tuple(cuts.tolist())))
     classes = classes_between(predictor, cuts)
     lows, highs = bin_ends(term, cuts)
     columns = {
         "bin": shown.labels[: shown.regular],
+        "upper": np.append(cuts, np.inf),
         "count": counts.astype(float),
         "points": curve_points(term, classes, lows),
         "points_end": curve_points(term, classes, highs),
