@@ -24,6 +24,7 @@ from lundstats.cli.scorecard import scorecard
 from lundstats.cli.screen import screen
 from lundstats.cli.select import select
 from lundstats.cli.validate import validate
+from lundstats.cli.wording import for_command, show_warning
 from lundstats.errors import InputError, LundstatsWarning
 
 # Allocations between two passes of the garbage collector; Python's default is some hundreds.
@@ -47,16 +48,9 @@ def _seldom_collecting() -> Iterator[None]:
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
     """Print each distinct warning once, on standard error, without its file and line."""
-    shown: set[str] = set()
-
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in shown:
-            shown.add(str(message))
-            click.echo(f"Warning: {message}", err=True)
-
     with warnings.catch_warnings():
         warnings.simplefilter("always", LundstatsWarning)
-        warnings.showwarning = show
+        warnings.showwarning = show_warning
         yield
 
 
@@ -77,7 +71,7 @@ class _Commands(click.Group):
             try:
                 return super().invoke(ctx)
             except InputError as error:
-                raise click.ClickException(str(error)) from error
+                raise click.ClickException(for_command(str(error))) from error
             except OSError as error:
                 if error.filename is None:
                     raise
