@@ -248,7 +248,7 @@ class Scorecard(Printable):
         if name in kept:
             raise InputError(
                 f"keep= cannot hold {name!r}, which is the score's name. Give the score another "
-                "with name= (--name)."
+                "with name=."
             )
         return sql_query(self._outputs(name), table, dialect, kept)
 

@@ -82,7 +82,7 @@ def diagnose_default(target: Target) -> list[Diagnostic]:
         return []
     message = (
         f"More points go to {target.name} = {lowest}, since it is the lowest level. For the usual "
-        f"scale, give good={highest!r} (--good {highest})."
+        f"scale, give good={highest!r}."
     )
     return [Diagnostic(message, LevelOrderWarning)]
 
@@ -99,7 +99,7 @@ def _check_numbers(points: float, odds: float, pdo: float) -> None:
     if not (_is_number(pdo) and pdo > 0):
         raise InputError(
             f"pdo must be a positive number, such as 20, and not {pdo!r}. To turn the scale "
-            "round, name the other level in good= (--good)."
+            "round, name the other level in good=."
         )
 
 
@@ -116,13 +116,13 @@ def _check_model(equations: Equations) -> None:
         raise InputError(
             f"A scorecard needs one linear predictor, and this model has {len(target.levels) - 1} "
             f"for the unordered levels of {target.name!r}. Group the levels into two and build "
-            "again, or use model='po' (--model po) if they have an order."
+            "again, or use model='po' if they have an order."
         )
     if unequal := [term.name for term in equations.terms if term.unequal]:
         raise InputError(
             f"A scorecard needs one linear predictor, but the effects of {listing(unequal)} differ "
-            f"between the splits of {target.name!r}. Build again with equal slopes, by model='po' "
-            "(--model po), or group the levels into two."
+            f"between the splits of {target.name!r}. Build again with equal slopes, by model='po', "
+            "or group the levels into two."
         )
 
 
