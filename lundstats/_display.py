@@ -24,6 +24,8 @@ _MOST_DECIMALS = 7
 _LARGEST_FIXED = 1e9
 # From here on a double may not hold every digit of a whole number.
 _LARGEST_WHOLE = 1e15
+# A shorter note, in characters, is as quick to read again as to look up.
+_LONG_NOTE = 50
 
 
 class NumberText(str):
@@ -114,9 +116,25 @@ def _holds_numbers(values: pd.Series) -> bool:
     return values.dtype.kind in "iuf" or any(isinstance(item, NumberText) for item in values)
 
 
+def _with_each_note_once(cells: pd.DataFrame) -> pd.DataFrame:
+    """Where rows share a long note, the later ones point to the first."""
+    if list(cells.columns).count("note") != 1 or cells.columns[0] == "note":
+        return cells
+    row_names = cells.iloc[:, 0]
+    if not row_names.is_unique:
+        return cells
+    first_with: dict[str, str] = {}
+    notes = []
+    for row_name, note in zip(row_names, cells["note"], strict=True):
+        is_repeated = note in first_with and len(note) > _LONG_NOTE
+        notes.append(f"As for {cells.columns[0]} {first_with[note]}." if is_repeated else note)
+        first_with.setdefault(note, row_name)
+    return cells.assign(note=notes)
+
+
 def table_text(table: pd.DataFrame) -> str:
     """Aligned columns: words to the left, numbers to the right."""
-    cells = readable(table)
+    cells = _with_each_note_once(readable(table))
     columns = []
     for position, numeric in enumerate(numeric_columns(table, cells)):
         entries = [str(cells.columns[position]), *cells.iloc[:, position]]

@@ -165,13 +165,26 @@ class DataWarning(LundstatsWarning):
     """
 
 
+# Advice that scikit-learn's estimators spell otherwise, or lack.
+_ESTIMATORS_ADVICE = {
+    "give them as sampling_weights=": "scale them to sum to the effective sample size",
+    "fit(penalty='firth')": "penalty='firth'",
+    "fit(noncrossing=True)": "noncrossing=True",
+}
+
+
 def warn(message: str, category: type[LundstatsWarning]) -> None:
-    """Warn at the first caller outside this package."""
+    """Warn at the first caller outside this package, with advice that it can follow."""
     frame: FrameType | None = sys._getframe()
     level = 1
+    called_module = __name__
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "lundstats":
+        called_module = frame.f_globals["__name__"]
         frame = frame.f_back
         level += 1
+    if called_module.startswith("lundstats.sklearn"):
+        for advice, instead in _ESTIMATORS_ADVICE.items():
+            message = message.replace(advice, instead)
     warnings.warn(message, category, stacklevel=level)
 
 

@@ -223,7 +223,7 @@ class BinningPath(Printable):
         if self._calibration is None:
             closing += (
                 "\nThe search inflates lrcs, so its p-values in .table are nominal, and too small. "
-                "calibrate=999 (--calibrate on the command line) allows for the search."
+                "calibrate=999 allows for the search."
             )
         stack = self._counts.stack
         all_bins = stack[stack.any(axis=2)]
@@ -442,7 +442,7 @@ def _diagnose_order(values: pd.Series, classes: Classes) -> tuple[Diagnostic, ..
         return ()
     message = (
         f"The labels of {values.name!r} have no order, so only neighbours in the alphabet were "
-        f"merged: {listing(labels, 5)}. Use mode='any' (--mode any on the command line), or "
+        f"merged: {listing(labels, 5)}. Use mode='any', or "
         "give their order in an ordered Categorical."
     )
     return (Diagnostic(message, LevelOrderWarning),)

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 _EMPTY_NOTE = "No cases, so WOE 0."
 _NOMINAL_Z = (
     "Each z is nominal, and overstates the evidence: the data chose these bins. For p-values that "
-    "allow for the search, use calibrate=999 in bin_predictor (--calibrate on the command line)."
+    "allow for the search, use calibrate=999 in bin_predictor."
 )
 
 

@@ -23,6 +23,7 @@ _ADVICE: dict[str, tuple[str, ...]] = {
         "--noncrossing prevents this at the training rows, and --model adjacent everywhere.",
         "Adjacent and continuation logits cannot cross.",
     ),
+    "or AdjacentLogit or ContinuationLogit": ("or --model adjacent",),
     "fit(noncrossing=True)": ("--noncrossing", "equal slopes"),
     "fit(quadrature=25)": ("--quadrature 25",),
     "type3(main_effects='average')": ("--main-effects average",),
@@ -36,7 +37,7 @@ _ADVICE: dict[str, tuple[str, ...]] = {
     "Use fewer groups=, or merge": ("Merge",),
     "Raise maxiter, or use method='newton'.": ("Merge sparse levels, or use fewer terms.",),
     "Raise maxiter.": ("Merge sparse levels, or use fewer terms.",),
-    ", or lower max_degree": ("",),
+    "cap extreme values, or lower max_degree": ("or cap extreme values",),
     "bootstrap the three tests with fsp's calibrate=": (
         "bootstrap the three tests with --calibrate",
         "bootstrap the three tests with the fsp command",
@@ -52,9 +53,6 @@ _ADVICE: dict[str, tuple[str, ...]] = {
     "Use calibrate=.": ("Use --calibrate.",),
     "Use .tests() or .refit(other_rows).": ("For honest ones use --table tests.",),
     " Use .tests(), which repeats the search, or .refit(other_rows).": ("",),
-    "Convert it with pandas.to_numeric, or name it in categorical=": (
-        "Correct it in the file, or name it in --categorical",
-    ),
     "in a model with sampling_weights=": ("with the fit command",),
 }
 _FLAG = re.compile(r"--[a-z][a-z-]*")

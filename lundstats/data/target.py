@@ -165,7 +165,7 @@ class TargetOptions:
         if self.order is not None:
             return []
         levels = list(target.levels)
-        remedy = "Set it with order=[...] (--order on the command line) or an ordered Categorical."
+        remedy = "Set it with order=[...] or an ordered Categorical."
         if self.ordinal and len(levels) > 2 and not has_own_order(values):
             cause = f"The levels of {values.name!r} are text, so their order was guessed"
         elif self.base is None and unused_declared_order(values, levels):

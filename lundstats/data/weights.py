@@ -130,7 +130,7 @@ def why_not_counts(
         columns = (values[usable] for name, values in frame.items() if name in names)
         if _is_count_table(columns, codes, weights):
             return ""
-    return "they are large, and the rows look like individuals and not like the cells of a table"
+    return "they are large, and the rows look like individuals"
 
 
 def name_of_weights(weights: Any) -> Hashable | None:
@@ -144,8 +144,7 @@ def not_counts(weights: Any, reason: str, rows: int, total: float) -> Diagnostic
     subject = "The weights" if name is None else f"The weights {name!r}"
     message = (
         f"{subject} do not look like counts of cases: {reason}. They make {rows:,} rows count as "
-        f"{round(total, 2):,.10g} independent cases, which sets every test, standard error and "
-        "choice of terms. If they come from a survey or from oversampling, give them as "
-        "sampling_weights= (--sampling-weights on the command line)."
+        f"{round(total, 2):,.10g} in every test. If they are survey or oversampling weights, give "
+        "them as sampling_weights=."
     )
     return Diagnostic(message, DataWarning)

@@ -122,5 +122,5 @@ class FileContents:
 
 
 def flag(name: str) -> str:
-    """An option, as Python and the command line spell it."""
-    return f"{name}= (--{name.replace('_', '-')})"
+    """An option, as Python spells it. The command prints its flag instead."""
+    return f"{name}="

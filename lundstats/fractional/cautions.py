@@ -32,15 +32,15 @@ Remark: TypeAlias = tuple[Caution, str]
 _WARNINGS = {
     Caution.SEPARATION: (
         SeparationWarning,
-        "A reported model for {} has separation: it predicts some rows perfectly, so its "
-        "coefficients are infinite and its test is approximate. The note names the model. Merge "
-        "sparse target levels, cap extreme values, or lower max_degree.",
+        "A reported model for {} has separation, so its coefficients are infinite and its test is "
+        "approximate; see the note. Merge sparse target levels, cap extreme values, or lower "
+        "max_degree.",
     ),
     Caution.COVARIATE_SEPARATION: (
         SeparationWarning,
-        "The covariates of {} cause separation: they predict some rows perfectly, so only the "
-        "other rows decide the form, and the intercepts may be infinite. Fit the covariates alone "
-        "to see which one it is, and merge its sparse levels or leave it out.",
+        "The covariates of {} cause separation: rows that they predict perfectly have no say in "
+        "the form. Fit the covariates alone to see which one it is, and merge its sparse levels or "
+        "leave it out.",
     ),
     Caution.UNCONVERGED: (
         ConvergenceWarning,
@@ -49,9 +49,9 @@ _WARNINGS = {
     ),
     Caution.CROSSING: (
         CrossingWarning,
-        "The PPO curves of {} cross in a reported model. Its negative probabilities flatter the "
-        "deviance, so the tests favour a complex form. Use noncrossing=True, or a model that "
-        "cannot cross: 'po', 'adjacent', 'continuation' or 'glogit'.",
+        "The PPO curves of {} cross in a reported model, whose negative probabilities make the "
+        "tests favour a complex form. Use noncrossing=True, or a model that cannot cross, such as "
+        "'adjacent'.",
     ),
     Caution.SPARSE: (
         DataWarning,

@@ -27,8 +27,8 @@ class PValueCaution(Enum):
         "sparse levels, or use a test that needs no such fit."
     )
     SPARSE = (
-        "The cells of {} are sparse (expected counts under 5), so the chi-square p-value is "
-        "unreliable. Merge rare levels of the target, or of a categorical predictor."
+        "The cells of {} are sparse (expected counts under 5), so the p-value is unreliable. "
+        "Merge rare levels."
     )
     RARE_LEVEL = (
         "The rarest level of {} is too sparse for so many columns, so the joint test rejects too "
@@ -58,8 +58,7 @@ class PValueCaution(Enum):
     )
     AT_REFERENCE = (
         "Beside an interaction, the test of {} holds only at the reference level of the other "
-        "factor. For SAS's test, averaged over its levels, use type3(main_effects='average') "
-        "(--main-effects average on the command line)."
+        "factor. For SAS's test, averaged over its levels, use type3(main_effects='average')."
     )
     AT_ZERO = (
         "Beside an interaction with a number, the test of {} holds only where that number is zero. "

@@ -19,7 +19,7 @@ from lundstats.errors import (
 )
 from lundstats.inference.record import Estimator, FitRecord
 
-_NONCROSSING = "fit(noncrossing=True) (--noncrossing on the command line)"
+_NONCROSSING = "fit(noncrossing=True)"
 # With more diverging terms than this, they are not each tried for separation alone.
 _MOST_SUSPECTS = 30
 _EXTREME_ADVICE = "If they are codes, such as 99999, make them missing; otherwise take logarithms."
@@ -58,9 +58,8 @@ def _peak_chosen_by_penalty(record: FitRecord) -> Diagnostic | None:
     if not far or not _another_peak_fits_better(record):
         return None
     message = (
-        "The penalised likelihood has several peaks. The estimates are those of the highest, "
-        f"but the penalty chose it for the extreme values of {listing(far)}: another peak, "
-        f"with other slopes, fits the data much better. {_EXTREME_ADVICE}"
+        f"The penalised likelihood has several peaks. The extreme values of {listing(far)} chose "
+        f"this one, and another fits much better. {_EXTREME_ADVICE}"
     )
     return Diagnostic(message, DataWarning)
 
@@ -76,8 +75,8 @@ def _rival_peak(record: FitRecord) -> Diagnostic | None:
         return None
     message = (
         f"The penalised likelihood has a second peak, only {shortfall:.2g} lower, with other "
-        "estimates. These are those of the highest; SAS and R may report the other. The data "
-        "hardly choose between them, so quote conf_int(method='profile'), or use fewer terms."
+        "estimates, which SAS and R may report. So quote conf_int(method='profile'), or use fewer "
+        "terms."
     )
     return Diagnostic(message, DataWarning)
 
@@ -88,10 +87,9 @@ def _unidentified_scale(record: FitRecord) -> Diagnostic | None:
     if not names:
         return None
     message = (
-        f"The data cannot identify {listing(names)}: the other parameters give the same "
-        "probabilities whatever the value. It is left out, so the slopes hold any difference in "
-        "scale as well. Remove it from scale=, give its term equal slopes, or add a predictor that "
-        "varies within its groups."
+        f"The data cannot identify {listing(names)}, so it is left out, and the slopes hold any "
+        "difference in scale. Remove it from scale=, give its term equal slopes, or add a "
+        "predictor that varies within it."
     )
     return Diagnostic(message, CollinearityWarning)
 
@@ -156,9 +154,9 @@ def _separation_message(record: FitRecord) -> str:
     ]
     remedies = "; ".join(_separation_remedies(record, diverging))
     return (
-        f"The estimates of {listing(terms)} grow without limit: the target is separated, or a cell "
-        f"is empty.{_terms_that_separate_alone(record, terms)} Those coefficients and their "
-        f"standard errors mean nothing. For finite ones {remedies}; or leave the terms out."
+        f"The estimates of {listing(terms)} grow without limit and mean nothing: the target is "
+        f"separated.{_terms_that_separate_alone(record, terms)} For finite ones {remedies}; or "
+        "leave the terms out."
     )
 
 
@@ -171,7 +169,7 @@ def _separation_remedies(record: FitRecord, diverging: Array) -> list[str]:
     if layout.can_cross and escape_direction(layout, blocks, record.step, True) is None:
         remedies.append(f"use {_NONCROSSING}")
     elif not Estimator(firth=True).obstacle(record.training):
-        remedies.append("use Firth's penalty, fit(penalty='firth') or --penalty firth")
+        remedies.append("use Firth's penalty, fit(penalty='firth')")
     remedies.append("merge sparse levels")
     if structure.slope_columns(unequal=True)[diverging].any():
         still_unequal = structure.unequal.copy()

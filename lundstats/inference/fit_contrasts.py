@@ -67,9 +67,9 @@ def contrast_table(
 def _not_estimable(labels: list[str], structure: Structure) -> Diagnostic:
     message = (
         f"{len(labels):,} contrast(s) are not estimable, and are NaN: "
-        f"{listing(dict.fromkeys(labels))}. In the training data {listing(structure.aliased)} "
-        "were constant or followed from other columns, as beside an empty cell, and these settings "
-        "would part them. Remove redundant terms, merge levels, or choose other values with at=."
+        f"{listing(dict.fromkeys(labels))}. {listing(structure.aliased)} were constant or "
+        "collinear in the fit. Remove redundant terms, merge levels, or choose other values with "
+        "at=."
     )
     return Diagnostic(message, DataWarning)
 

@@ -284,9 +284,8 @@ def _non_estimable_diagnostics(rows: dict[str, Array], aliased: list[str]) -> li
     lost = np.any(list(rows.values()), axis=0)
     message = (
         f"The effects of {listing(rows)} are not estimable at {lost.sum():,} of {len(lost):,} "
-        f"row(s), so they and their averages are NaN. In the training data {listing(aliased)} "
-        "were constant or followed from other columns, as beside an empty cell, and these changes "
-        "would part them. Remove redundant terms, merge levels, or choose rows with atexog=."
+        f"row(s), and are NaN: {listing(aliased)} were constant or collinear in the fit. Remove "
+        "redundant terms, merge levels, or choose rows with atexog=."
     )
     return [Diagnostic(message, DataWarning)]
 

@@ -254,10 +254,9 @@ class Structure:
         names = [self.labels[relations[k].left_out] for k in np.flatnonzero(broken.any(axis=1))]
         outcome = "They get NaN" if blank else "They are predicted as if those had no effect"
         message = (
-            f"The prediction is not estimable at {lost.sum():,} of {lost.size:,} rows. In the "
-            f"training data {listing(names)} were constant or followed from other columns, as "
-            f"beside an empty cell, and in these rows they do not. {outcome}. Remove redundant "
-            "terms, or merge levels."
+            f"The prediction is not estimable at {lost.sum():,} of {lost.size:,} rows: "
+            f"{listing(names)} were constant or collinear in the fit, but not here. {outcome}. "
+            "Remove redundant terms, or merge levels."
         )
         if blank:
             z = None if design.z is None else np.where(lost, np.nan, design.z)

@@ -98,7 +98,8 @@ class SurveyDesign:
 
     def describe(self) -> str:
         strata = len(self.used_strata)
-        return f"{self.df + strata:,} clusters in {strata:,} strata, {self.df:,} design d.f."
+        in_strata = f" in {strata:,} strata" if strata > 1 else ""
+        return f"{self.df + strata:,} clusters{in_strata}, {self.df:,} design d.f."
 
 
 def group_totals(values: Array, groups: Array, count: int = 0) -> Array:

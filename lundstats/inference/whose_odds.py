@@ -27,13 +27,10 @@ def whose_odds(target: Target, family: Family) -> str:
         sentence = (
             f"Odds of {side} {name} ({name} {within} j against {name} {beyond} j): {reading}."
         )
-        peers = ", as R's clm and polr do"
+        peers = ", as in R's clm"
     if not target.upward:
         return sentence
-    return (
-        f"{sentence} descending=True (--descending) gives the reciprocals, the odds of higher "
-        f"{name}{peers}."
-    )
+    return f"{sentence} descending=True gives the reciprocals{peers}."
 
 
 def meaning_of_slopes(target: Target, family: Family, *, has_scale: bool = False) -> str:

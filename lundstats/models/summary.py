@@ -146,7 +146,7 @@ def notes(
     structure = record.structure
     lines = [
         f"lower and upper are {100 * (1 - alpha):g}% Wald limits.",
-        f"Standard errors: {errors}.",
+        f"Standard errors: {errors.removesuffix('.')}.",
     ]
     if structure.kept[: structure.location_count].any():
         target = replace(structure.target, name=target_name)
@@ -169,8 +169,7 @@ def notes(
     if record.active_constraints:
         lines.append(
             f"The non-crossing constraint is active at {record.active_constraints:,} row(s). The "
-            "estimate lies on a boundary, where it is not normally distributed. The standard "
-            "errors, p-values and intervals ignore the constraint and are only a guide; "
+            "standard errors, p-values and intervals ignore the constraint and are only a guide; "
             "bootstrap() refits under it."
         )
     return lines

@@ -81,9 +81,8 @@ def _diagnose_crossing(space: Space, results: LogitResults) -> list[Diagnostic]:
         return []
     message = (
         f"The chosen model's curves cross at {results.crossing_rows:,} of "
-        f"{len(space.sample.codes):,} rows, which get a negative probability, and that "
-        "flatters unequal slopes. Select with noncrossing=True (--noncrossing on the command "
-        "line), or with model='adjacent' and unequal=True."
+        f"{len(space.sample.codes):,} rows, whose negative probability flatters unequal slopes. "
+        "Select with noncrossing=True, or with model='adjacent' and unequal=True."
     )
     return [Diagnostic(message, CrossingWarning)]
 

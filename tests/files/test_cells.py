@@ -87,7 +87,7 @@ def test_subtotals_are_pointed_out(read):
 
 def test_a_file_without_a_header(read):
     assert_frame_equal(read(BODY, no_header=True), CLEAN.set_axis(["V1", "V2", "V3", "V4"], axis=1))
-    with pytest.warns(ls.DataWarning, match=r"Row 1 looks like data.*--no-header"):
+    with pytest.warns(ls.DataWarning, match=r"Row 1 looks like data.*no_header="):
         read(BODY)
     with pytest.raises(ls.InputError, match="no header"):
         read(CLEAN[["y", "dose"]].to_csv(index=False, header=False), columns=["1"])
@@ -108,9 +108,9 @@ def test_a_semicolon_in_every_row_of_a_comma_separated_file(read):
 def test_lists_of_answers_do_not_set_the_decimal_mark(read, answers):
     frame = CLEAN.assign(ticked=np.resize(answers, 400))
     assert_frame_equal(read(frame.to_csv(index=False), columns=["dose"]), CLEAN[["dose"]])
-    with pytest.raises(ls.InputError, match="--decimal"):
+    with pytest.raises(ls.InputError, match="decimal="):
         read(frame.to_csv(index=False, sep=";"), columns=["dose"])
-    with pytest.warns(ls.DataWarning, match=r"'ticked'.*--text"):
+    with pytest.warns(ls.DataWarning, match=r"'ticked'.*text="):
         read(frame.to_csv(index=False))
 
 

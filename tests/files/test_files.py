@@ -70,7 +70,7 @@ def test_a_likely_reading_is_made_with_a_warning(read, content, message):
 
 
 def test_na_is_missing_and_counted_unless_kept(read):
-    with pytest.warns(ls.DataWarning, match=r"'land' has 'NA'.* 2 row.*--keep-na"):
+    with pytest.warns(ls.DataWarning, match=r"'land' has 'NA'.* 2 row.*keep_na="):
         assert list(read("y,land\n1,NA\n2,None\n1,NA\n")["land"].isna()) == [True, False, True]
     assert list(read("y,land\n1,NA\n2,None\n", keep_na=True)["land"]) == ["NA", "None"]
 

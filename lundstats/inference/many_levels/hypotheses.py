@@ -140,10 +140,9 @@ def diagnose(record: BandedRecord) -> list[Diagnostic]:
         terms = middle.structure.terms.items()
         names = [term for term, columns in terms if np.isin(columns, diverging).any()]
         message = (
-            f"The estimates of {listing(names)} grow without limit: the target is separated, as "
-            "when a predictor is a function of it, or a group has only its lowest or highest "
-            "values. Those coefficients, the intercepts and their standard errors mean nothing. "
-            "For finite ones merge that group with another, or leave the terms out."
+            f"The estimates of {listing(names)} grow without limit: the target is separated. They "
+            "and the intercepts mean nothing. Merge a group that has only the lowest or highest "
+            "values, or leave the terms out."
         )
         return [Diagnostic(message, SeparationWarning)]
     if middle.stop == Stop.ITERATION_LIMIT and middle.iterations < MAX_ITERATIONS:

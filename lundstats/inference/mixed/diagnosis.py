@@ -38,9 +38,8 @@ def _convergence(record: MixedRecord) -> Diagnostic | None:
         return None
     if record.stop == Stop.SEPARATION and not record.step.any():
         message = (
-            "A variance grows without limit, since the groups' effects can tell the target's "
-            "levels apart without error, as when it never varies within a group. These numbers "
-            "mean nothing. Fit one row for each group, without that random term."
+            "A variance grows without limit, as when the target never varies within a group. "
+            "These numbers mean nothing. Fit one row for each group, without that random term."
         )
         return Diagnostic(message, SeparationWarning)
     if record.stop == Stop.SEPARATION:
