@@ -87,7 +87,15 @@ class GoodnessOfFit(Printable):
         for level in self.observed:
             counts[f"observed {level}"] = self.observed[level]
             counts[f"expected {level}"] = self.expected[level]
-        return ["\n".join(map(repr, self.tests)), pd.DataFrame(counts)]
+        lines = []
+        said = set()
+        for test in self.tests:
+            is_repeated = test.caution and test.caution in said
+            lines.append(
+                repr(replace(test, caution="The same caution holds.") if is_repeated else test)
+            )
+            said.add(test.caution)
+        return ["\n".join(lines), pd.DataFrame(counts)]
 
 
 def proper_probabilities(record: FitRecord, feature: str) -> Array:
