@@ -50,6 +50,7 @@ _ADVICE: dict[str, tuple[str, ...]] = {
     "are in .table.": ("are in --table path.",),
     "calibrate=999 allows": ("--calibrate 999 allows",),
     "calibrate=999 in bin_predictor": ("--calibrate 999", "the bin command"),
+    "needs method='shrink'": ("needs --method shrink",),
     "Use calibrate=.": ("Use --calibrate.",),
     "Use .tests() or .refit(other_rows).": ("For honest ones use --table tests.",),
     " Use .tests(), which repeats the search, or .refit(other_rows).": ("",),

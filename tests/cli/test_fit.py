@@ -50,7 +50,7 @@ def test_flags_give_the_librarys_fit(cli, rows, flags, constructor, options):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--model adjacent --link probit", "has no link='probit'"),
+        ("--model adjacent --link probit", "has no --link probit"),
         ("--model continuation --scale x", "--scale belongs to --model po or ppo"),
         ("--model po --unequal x", "--unequal belongs to --model ppo"),
         ("--subset w", "--subset 'w' must hold only 1 and 0"),

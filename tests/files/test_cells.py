@@ -123,7 +123,7 @@ def test_a_column_not_in_use_can_settle_the_mark(read):
     ("cell", "message"),
     [
         ("refused", "1 row.*'refused'"),
-        ('"2,5"', "'2,5'|--decimal"),
+        ('"2,5"', "'2,5'|decimal="),
         ("5%", "mixes units"),
         ("0x1F", "0x1F"),
     ],

@@ -57,7 +57,7 @@ def test_an_ordinary_variation_reads_as_the_clean_file(read, content):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (TEXT.encode("cp1252"), "Windows-1252.*--encoding"),
+        (TEXT.encode("cp1252"), "Windows-1252.*encoding="),
         (TEXT + "Total,1235.4,\n", r"row\(s\) 8 .*totals"),
         (TEXT + "Source: a survey\n", r"row\(s\) 8"),
         ("\n".join([*LINES[:3], LINES[0], *LINES[3:]]), "repeated header"),
@@ -89,21 +89,21 @@ NUMBERS = "y,x\n" + "".join(f"{i % 2},{i / 7}\n" for i in range(5000))
     [
         (
             NUMBERS + "1,refused\n",
-            "'x' holds numbers, but 1 row.*'refused'.*--na-values",
+            "'x' holds numbers, but 1 row.*'refused'.*na_values=",
             {"na_values": ["refused"]},
             np.nan,
         ),
         (
             "y,x\n1,Yes\n2,Yes\n1,yes\n",
-            "'x'.*differ only in case: 'Yes', 'yes'.*--case",
+            "'x'.*differ only in case: 'Yes', 'yes'.*case=",
             {"case": "merge"},
             "Yes",
         ),
-        ("y;x\n1;1,234\n2;2,500\n", "'x'.*'1,234'.*--decimal", {"decimal": ","}, 2.5),
-        ("y;x\n1;1.234\n2;2.500\n", "'x'.*--decimal", {"decimal": ","}, 2500),
+        ("y;x\n1;1,234\n2;2,500\n", "'x'.*'1,234'.*decimal=", {"decimal": ","}, 2.5),
+        ("y;x\n1;1.234\n2;2.500\n", "'x'.*decimal=", {"decimal": ","}, 2500),
         (
             "y,x\n1,01/02/2024\n2,03/02/2024\n",
-            "'x'.*--date-format",
+            "'x'.*date_format=",
             {"date_format": "%d/%m/%Y"},
             pd.Timestamp("2024-02-03"),
         ),
@@ -142,8 +142,8 @@ def test_money_percentages_dates_and_booleans(read):
         ("y,x\n1,2\n1,2,3\n2,1\n", "Row 3 has 3 cells"),
         ('y,x\n1,"a\n2,b\n', "unclosed quote"),
         ("y,x,x\n1,2,3\n", "2 columns are named 'x'"),
-        (bytes(range(256)), "--encoding"),
-        (TEXT.encode() + b"1,2,\xff\n", "--encoding"),
+        (bytes(range(256)), "encoding="),
+        (TEXT.encode() + b"1,2,\xff\n", "encoding="),
     ],
 )
 def test_a_broken_file_is_explained(read, content, message):
