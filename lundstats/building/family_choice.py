@@ -9,8 +9,7 @@ from lundstats.data.sample import Sample
 from lundstats.errors import LevelOrderWarning
 from lundstats.scoring.model import ScoringModel
 
-# By the usual reading of AIC, a model within this distance of the best is as well supported. The
-# cumulative model is then kept, since it is the easier to read.
+# By the usual reading of AIC, a model within this distance of the best is as well supported.
 _NEGLIGIBLE_AIC = 2
 
 
@@ -35,7 +34,8 @@ def build_in_family(sample: Sample, settings: BuildSettings) -> Shrunken:
     except TooWideError:
         reason = "Cumulative logits were kept: a generalized logit needs too many coefficients."
         return _explained(cumulative, reason)
-    return _better(cumulative, generalized)
+    is_guess = any(each.category is LevelOrderWarning for each in sample.diagnostics)
+    return _better(cumulative, generalized, is_guess)
 
 
 def as_modelled(sample: Sample, scorer: ScoringModel) -> Sample:
@@ -60,22 +60,28 @@ def _aic(scorer: ScoringModel, cases: float) -> float:
     return (scorer.deviance + 2 * df) * cases / scorer.nobs
 
 
-def _better(cumulative: Shrunken, generalized: Shrunken) -> Shrunken:
-    """The model that is expected to predict new rows better."""
+def _better(cumulative: Shrunken, generalized: Shrunken, order_is_guess: bool) -> Shrunken:
+    """The model that is expected to predict new rows better.
+
+    If they are close, a stated order is used and a guessed one is not.
+    """
     cases = cumulative.scorer.nobs
     with_order = _aic(cumulative.scorer, cases)
     without_order = _aic(generalized.scorer, cases)
-    if without_order < with_order - _NEGLIGIBLE_AIC:
-        reason = (
-            "The generalized logit was chosen, which does not use the order of the levels: its "
-            f"AIC is {without_order:,.1f}, against {with_order:,.1f} for cumulative logits."
-        )
-        return _explained(generalized, reason)
-    reason = (
-        "Cumulative logits were chosen, as the generalized logit is not clearly better: their "
-        f"AIC is {with_order:,.1f}, against its {without_order:,.1f}."
-    )
-    return _explained(cumulative, reason)
+    figures = f"AIC {with_order:,.1f} with the order, {without_order:,.1f} without"
+    if with_order < without_order - _NEGLIGIBLE_AIC:
+        chosen = cumulative
+        reason = "Cumulative logits were chosen: the levels' order helps"
+    elif without_order < with_order - _NEGLIGIBLE_AIC:
+        chosen = generalized
+        reason = "The generalized logit was chosen: it fits better by ignoring the levels' order"
+    elif order_is_guess:
+        chosen = generalized
+        reason = "The generalized logit was chosen: it fits about as well, and no order was stated"
+    else:
+        chosen = cumulative
+        reason = "Cumulative logits were chosen: they fit about as well, and keep the levels' order"
+    return _explained(chosen, f"{reason} ({figures}).")
 
 
 def _explained(built: Shrunken, reason: str) -> Shrunken:

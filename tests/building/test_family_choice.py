@@ -70,6 +70,12 @@ def test_a_guessed_order_that_is_used_is_warned_of():
         assert ls.build(data, "y", model="auto").model == "ppo"
 
 
+@pytest.mark.parametrize(("order", "model"), [(GRADES, "ppo"), (None, "glogit")])
+def test_a_tie_goes_to_the_order_only_if_it_was_stated(order, model):
+    data = pd.DataFrame({"a": np.repeat([0, 1], 200), "y": GRADES * 100})
+    assert ls.build(data, "y", model="auto", order=order).model == model
+
+
 def test_a_base_level_asks_for_the_generalized_logit():
     scorer = ls.build(graded(), "y", model="auto", base="fair")
     assert (scorer.model, scorer.target.modelled[-1]) == ("glogit", "fair")
