@@ -110,7 +110,7 @@ UNSEEN = {
     ),
     "heating": RealData("Ecdat", "Heating", "depvar", None, ("idcase",)),
 }
-_COURSES = ("170", "171a", "172", "171b", "172b", "221a", "221b")
+_COURSES = ("170", "171a", "172a", "171b", "172b", "221a", "221b")
 # These were named before the rules for partly ordered targets and small samples were made.
 BLIND = {
     "telephone": RealData("modeldata", "wa_churn", "churn", ("No", "Yes")),
@@ -118,7 +118,7 @@ BLIND = {
     "mortgage": RealData("AER", "Mortgage", "rate", ("fixed", "adjustable")),
     "icu": RealData("Stat2Data", "ICU", "Survive", (0, 1), ("ID",)),
     "scat": RealData("modeldata", "scat", "Species", None),
-    "kakadu": RealData("Ecdat", "Kakadu", "answer", ("nn", "yn", "yy"), ("lower", "upper")),
+    "kakadu": RealData("Ecdat", "Kakadu", "answer", ("nn", "ny", "yy"), ("lower", "upper")),
     "course": RealData("Ecdat", "Mathlevel", "mathlevel", _COURSES),
     "commute": RealData("Ecdat", "Mode", "choice", None),
     "park": RealData("Ecdat", "NaturalPark", "answers", ("nn", "ny", "yn", "yy")),
