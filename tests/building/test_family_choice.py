@@ -88,6 +88,12 @@ def test_the_steps_keep_their_family(method, model):
     assert ls.build(graded(300), "y", method=method, model="auto", order=GRADES).model == model
 
 
+def test_monotonic_effects_keep_the_order():
+    scorer = ls.build(zigzag(), "y", model="auto", order=GRADES, monotonic={"a": "increasing"})
+    assert scorer.model == "ppo"
+    assert "monotonic" in scorer.family_choice
+
+
 def test_a_generalized_logit_that_is_too_wide_is_passed_over(monkeypatch):
     monkeypatch.setattr(fitting, "_LEAST_BUDGET", 5)
     monkeypatch.setattr(fitting, "_MOST_BUDGET", 5)
