@@ -9,6 +9,7 @@ from scipy.linalg import helmert
 from lundstats._types import Array
 from lundstats.building.shrink.columns import PredictorColumns, Shape
 from lundstats.building.shrink.interactions import Pair
+from lundstats.building.shrink.modest import with_hyperpriors
 from lundstats.data.sample import Sample
 from lundstats.engine.penalised.classed import ClassColumns, ClassedDesign
 from lundstats.engine.penalised.posterior import Estimate, Prior, ShrinkageProblem
@@ -129,6 +130,7 @@ class AdditiveModel:
         problem = ShrinkageProblem(
             family, design, slopes.directions, sample.codes, sample.weights, slopes.least_gaps
         )
+        priors = with_hyperpriors(priors, cases=sample.weights.sum())
         self.fit = ShrunkenFit(problem, priors, problem.null())
 
     @property

@@ -11,6 +11,7 @@ from scipy.special import chdtri
 
 from lundstats.building.shrink.additive import AdditiveModel
 from lundstats.building.shrink.columns import Shape
+from lundstats.building.shrink.modest import favours_modest_effects
 from lundstats.engine.penalised.shrinkage import ShrunkenFit
 
 # A block with fewer effective degrees of freedom has been shrunken away.
@@ -76,7 +77,7 @@ def supported_blocks(model: AdditiveModel) -> list[int]:
     ]
     if departures and _slopes_differ(fit, departures):
         unsupported = {block for block in departures if fit.evidence([block]) < _DEPARTURE_EVIDENCE}
-    elif model.pairs or _has_signal(fit, departures):
+    elif model.pairs or _has_signal(fit, departures) or favours_modest_effects(fit):
         unsupported = set(departures)
     else:
         return []

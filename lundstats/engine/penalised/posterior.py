@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_solve, lapack
@@ -21,18 +22,29 @@ _RIDGES = (1e-13, 1e-10, 1e-7, 1e-4)
 _NONE = -1
 
 
+class Hyperprior(NamedTuple):
+    """A guess at the pooled variance of a kind, and the degrees of freedom that it counts as."""
+
+    variance: float
+    df: float
+
+
+NO_HYPERPRIOR = Hyperprior(variance=0.0, df=0.0)
+
+
 @dataclass(frozen=True)
 class Prior:
     """The coefficients of some `columns` in some `directions` are independent N(0, variance).
 
-    Priors of one `kind` share information about their variances. Where two priors name the same
-    coefficient, the later one holds.
+    Priors of one `kind` share information about their variances, and have the same `hyperprior`.
+    Where two priors name the same coefficient, the later one holds.
     """
 
     columns: range
     directions: range
     kind: Hashable
     variance: float
+    hyperprior: Hyperprior = NO_HYPERPRIOR
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Fits with a normal prior on each block of coefficients, whose variances the data choose."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -205,7 +205,7 @@ class ShrunkenFit:
         """
         squares = self._sum_by_prior(theta**2)
         df = np.maximum(self.df, _LEAST_DF)
-        pooled = _pooled_variances([prior.kind for prior in self.priors], squares, df)
+        pooled = _pooled_variances(self.priors, squares, df)
         variances = (squares + _POOLED_DF * pooled) / (df + _POOLED_DF)
         variances = np.clip(variances, _LEAST_VARIANCE, _MOST_VARIANCE)
         self.priors = [
@@ -261,12 +261,24 @@ class ShrunkenFit:
         self._theta = fit.theta[0]
 
 
-def _pooled_variances(kinds: Sequence[Hashable], squares: Array, df: Array) -> Array:
-    """For each prior, sum of squares / d.f. over its kind. A few large blocks count for less."""
-    numbers = {kind: number for number, kind in enumerate(dict.fromkeys(kinds))}
-    codes = np.array([numbers[kind] for kind in kinds], int)
-    pooled = np.bincount(codes, squares) / np.bincount(codes, df)
+def _pooled_variances(priors: Sequence[Prior], squares: Array, df: Array) -> Array:
+    """For each prior, sum of squares / d.f. over its kind. A few large blocks count for less.
+
+    The kind's hyperprior joins the sums, with the weight of a block of one typical coefficient.
+    """
+    hyperpriors = {prior.kind: prior.hyperprior for prior in priors}
+    numbers = {kind: number for number, kind in enumerate(hyperpriors)}
+    codes = np.array([numbers[prior.kind] for prior in priors], int)
+    guess_df = np.array([guess.df for guess in hyperpriors.values()])
+    guess_squares = guess_df * [guess.variance for guess in hyperpriors.values()]
+
+    def ratio(weights: Array, guess_weights: Array) -> Array:
+        all_squares = np.bincount(codes, weights * squares) + guess_weights * guess_squares
+        return all_squares / (np.bincount(codes, weights * df) + guess_weights * guess_df)
+
+    pooled = ratio(np.ones(len(priors)), np.ones(len(hyperpriors)))
     for _ in range(_REWEIGHTINGS):
-        weights = 1 / (squares + _HALF_WEIGHT_AT * pooled[codes] + _LEAST_SQUARES)
-        pooled = np.bincount(codes, weights * squares) / np.bincount(codes, weights * df)
+        offsets = _HALF_WEIGHT_AT * pooled
+        weights = 1 / (squares + offsets[codes] + _LEAST_SQUARES)
+        pooled = ratio(weights, 1 / (pooled + offsets + _LEAST_SQUARES))
     return pooled[codes]
