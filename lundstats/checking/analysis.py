@@ -16,17 +16,21 @@ from lundstats.building.shrink.fitting import build_linear
 from lundstats.building.shrink.width import check_width
 from lundstats.building.steps.fitted import FittedSteps, predict_rows, tests_of_candidates
 from lundstats.checking.departures import Departures, find_departures
+from lundstats.checking.later_rows import diagnose_new_values, drift, require_columns
 from lundstats.checking.profiles import companions, profiles
 from lundstats.checking.subgroup_fit import overlooked_groups
 from lundstats.data.sample import Sample
-from lundstats.errors import Diagnostic
+from lundstats.errors import Diagnostic, InputError
 from lundstats.scoring.calibration import calibration_table, worst_calibration
+from lundstats.scoring.evaluation import ModelEvaluation, evaluate
 from lundstats.scoring.holdout import Gain, Scored, fit_table, share_table
 from lundstats.scoring.model import ScoringModel
 
 # The labels of the two parts of the sample, in the tables of fit.
 TRAINING = "training"
 HELD_OUT = "held out"
+# The row of the comparison that shows what monotonic constraints cost.
+UNCONSTRAINED = "without constraints"
 # The draws for the tests of the papers' steps.
 DRAWS = 999
 
@@ -48,7 +52,9 @@ class Analysis:
     Attributes
     ----------
     sample
-        The rows of both parts.
+        The rows of both parts, or only the training rows if there are `later` ones.
+    later, drift
+        The held-out rows if they were given apart, and how far they are from the training rows.
     scorer, papers
         The model, and the results of the papers' steps if they chose it.
     seed
@@ -59,6 +65,10 @@ class Analysis:
         The held-out fit, beside that of a plain linear model and of the base rates.
     gain, r2
         The model's lead in McFadden's R2 over the linear model, and over the base rates.
+    constraint_gain
+        Its lead over the same method without monotonic constraints, if it has any.
+    evaluation
+        KS, Gini and gains on the held-out rows.
     calibration, miscalibrated
         The held-out rows in groups of rising prediction, and the worst group if it is beyond
         chance.
@@ -75,6 +85,8 @@ class Analysis:
     """
 
     sample: Sample
+    later: Sample | None
+    drift: pd.DataFrame | None
     scorer: ScoringModel
     papers: FittedSteps | None
     seed: int | None
@@ -83,6 +95,8 @@ class Analysis:
     comparison: pd.DataFrame
     gain: Gain
     r2: Gain
+    constraint_gain: Gain | None
+    evaluation: ModelEvaluation
     calibration: pd.DataFrame
     miscalibrated: pd.Series | None
     divided_rows: int
@@ -101,7 +115,8 @@ class Analysis:
     @property
     def cases_word(self) -> str:
         """What the analysis counts."""
-        return "effective cases" if self.sample.has_design_effect else "cases"
+        parts = [self.sample, self.later or self.sample]
+        return "effective cases" if any(part.has_design_effect for part in parts) else "cases"
 
     @property
     def verdict(self) -> Verdict:
@@ -121,10 +136,10 @@ def _probabilities(scorer: ScoringModel, sample: Sample) -> pd.DataFrame:
     return scorer.score_rows(sample.frame(scorer.columns))[0]
 
 
-def _comparison(model: Scored, linear: Scored, base_rates: Array) -> pd.DataFrame:
-    """The fit of the model, of the linear model and of the base rates, on the same rows."""
+def _comparison(model: Scored, rivals: dict[str, Scored], base_rates: Array) -> pd.DataFrame:
+    """The fit of the model, of its rivals and of the base rates, on the same rows."""
     constant = replace(model, probabilities=np.broadcast_to(base_rates, model.counts.shape))
-    parts = {"this model": model, "linear model": linear, "base rates": constant}
+    parts = {"this model": model, **rivals, "base rates": constant}
     measures = ["mcfadden_r2", "c", "accuracy", "log_loss"]
     return fit_table(parts, base_rates, "model").filter(measures)
 
@@ -143,45 +158,81 @@ def _without_dropped(sample: Sample, papers: FittedSteps | None) -> Sample:
     )
 
 
-def analyse(sample: Sample, settings: BuildSettings, holdout: float, seed: int | None) -> Analysis:
-    """Hold out a share of each target level, build on the rest, and measure the result."""
-    check_width(sample)
-    train, test = sample.split(holdout, seed)
-    scorer, papers, diagnostics = build_model(_own_rows(train), settings)
-    sample, train, test = (as_modelled(part, scorer) for part in (sample, train, test))
-    # All rows are predicted at once, so that a warning comes once, with the whole count.
+def _predictions(
+    scorer: ScoringModel, papers: FittedSteps | None, sample: Sample
+) -> tuple[pd.DataFrame, list[Diagnostic]]:
+    """Those of the papers' fit if there is one, which are NaN where it does not cover a row."""
     if papers:
-        predicted, prediction_diagnostics = predict_rows(papers, sample.frame(papers.predictors))
-        diagnostics += prediction_diagnostics
+        return predict_rows(papers, sample.frame(papers.predictors))
+    return _probabilities(scorer, sample), []
+
+
+def analyse(
+    sample: Sample, settings: BuildSettings, holdout: float | Sample, seed: int | None
+) -> Analysis:
+    """Build a model and measure it. `holdout` is a share of each target level, or other rows."""
+    check_width(sample)
+    train, test = (sample, holdout) if isinstance(holdout, Sample) else sample.split(holdout, seed)
+    scorer, papers, diagnostics = build_model(_own_rows(train), settings)
+    rivals = {}
+    if settings.monotonic:
+        free = replace(settings, monotonic={})
+        rivals[UNCONSTRAINED] = build_model(_own_rows(train), free).scorer
+    sample, train, test = (as_modelled(part, scorer) for part in (sample, train, test))
+    linear_model = build_linear(_without_dropped(train, papers), settings)
+    rivals["linear model"] = linear_model.scorer
+
+    # All rows are predicted at once, so that a warning comes once, with the whole count.
+    predicted, prediction_diagnostics = _predictions(scorer, papers, sample)
+    diagnostics += prediction_diagnostics
+    later = test if isinstance(holdout, Sample) else None
+    if later:
+        needed = [name for model in (scorer, *rivals.values()) for name in model.columns]
+        require_columns(later, needed)
+        test_predictions, prediction_diagnostics = _predictions(scorer, papers, later)
+        diagnostics += later.diagnostics + prediction_diagnostics
+        if not papers:
+            diagnostics += diagnose_new_values(scorer, later)
     else:
-        predicted = _probabilities(scorer, sample)
-    test_predictions = predicted[test.usable[sample.usable]]
+        test_predictions = predicted[test.usable[sample.usable]]
     training = Scored.of(predicted[train.usable[sample.usable]], train)
     held_out = Scored.of(test_predictions, test)
+    if not len(held_out.counts):
+        raise InputError(
+            "No held-out row has a prediction: each has a missing or new value that the selected "
+            "model does not cover. Check their columns, or use method='shrink', which scores all."
+        )
     parts = {TRAINING: training, HELD_OUT: held_out}
     base_rates = training.base_rates
 
-    linear_model = build_linear(_without_dropped(train, papers), settings)
-    # The two models are compared on the rows that both predict.
+    # The models are compared on the rows that all of them predict.
     is_predicted = test_predictions.notna().to_numpy()
-    linear = Scored.of(_probabilities(linear_model.scorer, test).where(is_predicted), test)
+    others = {
+        name: Scored.of(_probabilities(rival, test).where(is_predicted), test)
+        for name, rival in rivals.items()
+    }
+    gains = {name: Gain.of(held_out, own.probabilities, base_rates) for name, own in others.items()}
 
     # The scorer predicts every row, even one that the papers' fit does not cover.
     fitted = Scored.of(_probabilities(scorer, train), train)
     calibration = calibration_table(held_out)
     return Analysis(
         sample=sample,
+        later=later,
+        drift=drift(scorer, later) if later else None,
         scorer=scorer,
         papers=papers,
         seed=seed,
         fit=fit_table(parts, base_rates, "rows"),
         shares=share_table(parts, sample.target),
-        comparison=_comparison(held_out, linear, base_rates),
-        gain=Gain.of(held_out, linear.probabilities, base_rates),
+        comparison=_comparison(held_out, others, base_rates),
+        gain=gains["linear model"],
         r2=Gain.of(held_out, base_rates, base_rates),
+        constraint_gain=gains.get(UNCONSTRAINED),
+        evaluation=evaluate(test_predictions, test, base_rates),
         calibration=calibration,
         miscalibrated=worst_calibration(calibration),
-        divided_rows=int(np.sum(train.usable & test.usable)),
+        divided_rows=0 if later else int(np.sum(train.usable & test.usable)),
         profiles=profiles(scorer, train),
         companions=companions(scorer, train),
         overlooked=overlooked_groups(train, fitted.probabilities),

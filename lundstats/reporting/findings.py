@@ -5,14 +5,16 @@ from typing import Any
 
 import pandas as pd
 
+from lundstats._display import pvalue_clause
 from lundstats.building.steps.fitted import FittedSteps
-from lundstats.checking.analysis import HELD_OUT, TRAINING, Analysis, Verdict
+from lundstats.checking.analysis import HELD_OUT, TRAINING, UNCONSTRAINED, Analysis, Verdict
 from lundstats.coding.classes import MISSING
 from lundstats.data.columns import plain
 from lundstats.data.target import Target
 from lundstats.inference.chi_square import ChiSquareTest
 from lundstats.scoring.model import ScoringModel
 from lundstats.scoring.predictors import Kind
+from lundstats.scoring.stability import SCORE
 
 # A sentence names this many predictors, or this many pairs of them, and counts the rest.
 _NAMED = 5
@@ -35,9 +37,13 @@ def findings(analysis: Analysis, warnings: int) -> list[str]:
     return [
         *_convergence(analysis.papers),
         *_held_out(analysis),
+        *_discrimination(analysis),
         *_against_linear(analysis),
+        *constraint_sentences(analysis),
         *_family(analysis.scorer),
         *_calibration(analysis),
+        *_overall_share(analysis),
+        *drift_sentences(analysis),
         *_terms(analysis),
         *_overlooked(analysis),
         *slope_sentences(analysis),
@@ -116,12 +122,106 @@ def _held_out(analysis: Analysis) -> list[str]:
     scores = (
         f"McFadden's R-squared is {test['mcfadden_r2']:.3f} (training {train['mcfadden_r2']:.3f})"
     )
-    if "c" in test:
+    if pd.notna(test.get("c")):
         scores += f" and c is {test['c']:.3f} (training {train['c']:.3f})"
     text = f"On {test['cases']:,.0f} held-out {analysis.cases_word} {scores}."
-    if analysis.verdict in _VERDICTS:
+    if analysis.verdict is Verdict.OVERFITTED and analysis.later:
+        text += (
+            " Less than half of the training fit carries over: the model is overfitted, or these "
+            "rows follow another pattern."
+        )
+    elif analysis.verdict in _VERDICTS:
         text += f" {_VERDICTS[analysis.verdict]}"
+    if analysis.later and test["rows_without_prediction"]:
+        text += (
+            f" That leaves out {test['rows_without_prediction']:,.0f} row(s) with a value that "
+            "the model does not cover."
+        )
     return [text]
+
+
+def _discrimination(analysis: Analysis) -> list[str]:
+    """KS and Gini on later rows, or their range over the events."""
+    if analysis.later is None or not analysis.scorer.terms:
+        return []
+    table = analysis.evaluation.discrimination.dropna(subset="gini")
+    if table.empty:
+        return ["The held-out rows all have one level, so they cannot show how well it ranks."]
+    table = table.sort_values("gini", ascending=False, kind="stable")
+    ends = table if len(table) == 1 else table.iloc[[0, -1]]
+    texts = [
+        f"for {event} (Gini {row['gini']:.3f}, KS {row['ks']:.3f})"
+        for event, row in ends.iterrows()
+    ]
+    if len(texts) == 2:
+        return [f"It ranks those rows best {texts[0]}, and worst {texts[1]}."]
+    event = table.index[0]
+    top = analysis.evaluation.gains.loc[event].iloc[0]
+    return [
+        f"Gini is {table['gini'].iloc[0]:.3f} and KS is {table['ks'].iloc[0]:.3f}. The "
+        f"{percent(top['depth'])} with the highest predictions hold {percent(top['captured'])} of "
+        f"the cases with {event}."
+    ]
+
+
+def constraint_sentences(analysis: Analysis) -> list[str]:
+    """Which effects are monotonic, and what that costs on the held-out rows."""
+    gain = analysis.constraint_gain
+    if gain is None:
+        return []
+    scorer = analysis.scorer
+    constraints = joined(f"{name} ({direction})" for name, direction in scorer.monotonic.items())
+    target = scorer.target
+    outcome = f"higher {target.name}"
+    if len(target.levels) == 2:
+        outcome = f"{target.name} = {plain(target.levels[1])}"
+    if not gain.is_clear:
+        verdict = "they have no clear cost"
+    elif gain.r2 < 0:
+        verdict = "they cost some fit"
+    else:
+        verdict = "they improve the fit"
+    free_r2 = analysis.comparison.loc[UNCONSTRAINED, "mcfadden_r2"]
+    return [
+        f"The probability of {outcome} is constrained to be monotonic in {constraints}. Without "
+        f"the constraints the held-out R-squared is {free_r2:z.3f}. They change it by "
+        f"{gain.r2:+z.3f} (95% margin {gain.margin:.3f}), so {verdict}."
+    ]
+
+
+def _overall_share(analysis: Analysis) -> list[str]:
+    """Calibration in the large on later rows, for the event that is furthest off."""
+    if analysis.later is None:
+        return []
+    table = analysis.evaluation.calibration
+    event = (table["observed"] - table["predicted"]).abs().idxmax()
+    return [
+        f"Over all the held-out rows it predicts {table['predicted'][event]:.1%} for {event}, and "
+        f"the share is {table['observed'][event]:.1%}."
+    ]
+
+
+def drift_sentences(analysis: Analysis) -> list[str]:
+    """Whether later rows differ from the training rows, in the score and in the predictors."""
+    if analysis.drift is None:
+        return []
+    score = analysis.drift.loc[SCORE]
+    sentences = [f"The drift of the score is {score['drift']} (PSI {score['psi']:.3f})."]
+    if score["note"]:
+        sentences.append(score["note"])
+    predictors = analysis.drift.iloc[1:]
+    moved = predictors[(predictors["drift"] != "small") & (predictors["note"] == "")]
+    if moved.empty:
+        sentences.append("No predictor has clearly drifted.")
+    else:
+        names = [f"{name} (PSI {psi:.2f})" for name, psi in moved["psi"].items()]
+        first = moved.iloc[0]
+        sentences.append(
+            f"There is drift in {joined(names, most=_NAMED)}: the share with {moved.index[0]} "
+            f"{first['largest_change']} went from {percent(first['share_training'])} to "
+            f"{percent(first['share_new'])}."
+        )
+    return [" ".join(sentences)]
 
 
 def _against_linear(analysis: Analysis) -> list[str]:
@@ -262,9 +362,8 @@ def slope_sentences(analysis: Analysis) -> list[str]:
 
 def _evidence(test: ChiSquareTest) -> str:
     """Such as '(score test, p = 0.03)'."""
-    pvalue = f"p = {test.pvalue:.2g}" if test.pvalue >= 0.001 else "p < 0.001"
     caution = ", only a guide" if test.caution else ""
-    return f"(score test, {pvalue}{caution})"
+    return f"(score test, {pvalue_clause(test.pvalue)}{caution})"
 
 
 def _cautions(papers: FittedSteps | None) -> list[str]:

@@ -23,7 +23,7 @@ from lundstats.plots.canvas import new_figure, png, svg
 from lundstats.plots.fonts import NO_FONT, foreign_texts
 from lundstats.reporting import findings
 from lundstats.reporting.provenance import Provenance
-from lundstats.reporting.tables import coefficient_table, scale_sentence
+from lundstats.reporting.tables import coefficient_table, gains_table, scale_sentence
 from lundstats.scoring import pictures
 from lundstats.scoring.model import ScoringModel
 
@@ -133,6 +133,9 @@ def render(
         odds=pictures.odds_text(scorer.target),
         whose_odds=_odds_of_tables(scorer),
         slope_sentences=findings.slope_sentences(analysis),
+        drift_sentences=findings.drift_sentences(analysis),
+        constraint_sentences=findings.constraint_sentences(analysis),
+        gains_table=gains_table,
         profile_sentence=partial(findings.profile_sentence, scorer.target),
         coefficient_table=coefficient_table,
         scale_sentence=scale_sentence,

@@ -15,12 +15,14 @@ _LINE_LENGTH = 80
 class Provenance:
     """The `arguments` of `report` as they were given, to show on the page.
 
-    From the command there is also the `file`, with the options for `reading` it.
+    From the command there is also the `file`, any `holdout_file`, and the options for `reading`
+    them.
     """
 
     arguments: Mapping[str, object]
     file: str | None = None
     reading: Mapping[str, object] = field(default_factory=dict)
+    holdout_file: str | None = None
 
     @property
     def given(self) -> dict[str, str]:
@@ -28,28 +30,36 @@ class Provenance:
         given = {name: value for name, value in self.arguments.items() if value is not None}
         return {name: _literal(value) for name, value in given.items()}
 
-    def code(self, sample: Sample) -> str:
+    def code(self, sample: Sample, later: Sample | None = None) -> str:
         """Python that repeats the analysis. Every name in it is a quoted literal."""
         options = [f"{name}={value}" for name, value in self.given.items()]
         roles = [_literal(sample.target.name), f"predictors={_literal(sample.predictors)}"]
+        loading = [self._loading("data", self.file, list(sample.data), "was analysed")]
+        if later is not None:
+            purpose = "the model was checked on"
+            loading.append(self._loading("holdout", self.holdout_file, list(later.data), purpose))
+            options.append("holdout=holdout")
         return "\n".join(
             [
                 "import lundstats as ls\n",
-                self._loading(list(sample.data)),
+                *loading,
                 "report = " + _call("ls.report", ["data", *roles, *options]),
                 "print(report.scorer)",
             ]
         )
 
-    def _loading(self, columns: list[Hashable]) -> str:
-        """The line that gets `data`."""
-        if self.file is None:
-            return "# `data` is the DataFrame that was analysed."
-        if self.file.startswith("dataset:"):
-            return "data = " + _call("ls.datasets.load", [repr(self.file.removeprefix("dataset:"))])
+    def _loading(
+        self, variable: str, file: str | None, columns: list[Hashable], purpose: str
+    ) -> str:
+        """The line that gets one table."""
+        if file is None:
+            return f"# `{variable}` is the DataFrame that {purpose}."
+        if file.startswith("dataset:"):
+            name = repr(file.removeprefix("dataset:"))
+            return f"{variable} = " + _call("ls.datasets.load", [name])
         reading = {"columns": columns, **self.reading}
         options = [f"{name}={_literal(value)}" for name, value in reading.items()]
-        return "data = " + _call("ls.read_table", [repr(self.file), *options])
+        return f"{variable} = " + _call("ls.read_table", [repr(file), *options])
 
 
 def _literal(value: object) -> str:

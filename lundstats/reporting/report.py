@@ -18,18 +18,29 @@ from lundstats.building.settings import MOST_PAIRS, BuildSettings, check_one_mod
 from lundstats.building.steps.fitted import FittedSteps, predict_rows
 from lundstats.building.steps.steps import Steps
 from lundstats.checking.analysis import Analysis, analyse
+from lundstats.checking.later_rows import read_later_rows
 from lundstats.data.columns import as_names
-from lundstats.data.frames import as_frame, with_categories
+from lundstats.data.frames import as_frame, is_frame, with_categories
 from lundstats.data.sample import read_sample
-from lundstats.errors import InputError, warn_of
+from lundstats.errors import InputError, check_seed, warn_of
 from lundstats.fractional.choice import FunctionChoice
 from lundstats.inference.chi_square import ChiSquareTest
 from lundstats.models.results import LogitResults
 from lundstats.reporting.findings import findings
 from lundstats.reporting.page import render
 from lundstats.reporting.provenance import Provenance
+from lundstats.scoring.evaluation import ModelEvaluation
 from lundstats.scoring.model import ScoringModel
 from lundstats.selection.result import Selection
+
+
+class _DefaultMethod(str):
+    """The method when none is named, which ``monotonic=`` may change."""
+
+    __slots__ = ()
+
+
+_SELECT = _DefaultMethod("select")
 
 
 @dataclass(repr=False, eq=False)
@@ -54,7 +65,12 @@ class Report(Printable):
     shares : DataFrame
         Each level's observed and predicted share on those rows.
     comparison : DataFrame
-        The held-out fit, beside that of a plain linear model and of the base rates.
+        The held-out fit, beside that of a plain linear model, of the base rates, and of the same
+        method without any monotonic constraints.
+    evaluation : ModelEvaluation
+        KS, Gini, calibration and gains on the held-out rows.
+    stability : DataFrame or None
+        The drift of the held-out rows, if ``holdout=`` gave rows and not a share.
     calibration : DataFrame
         Observed against predicted shares in groups of held-out rows, with 95% Wilson limits.
     proportional_odds : ChiSquareTest or None
@@ -109,6 +125,16 @@ class Report(Printable):
     def comparison(self) -> pd.DataFrame:
         """The held-out fit, beside that of a plain linear model and of the base rates."""
         return self._analysis.comparison
+
+    @property
+    def evaluation(self) -> ModelEvaluation:
+        """KS, Gini, calibration and gains on the held-out rows."""
+        return self._analysis.evaluation
+
+    @property
+    def stability(self) -> pd.DataFrame | None:
+        """The drift of the held-out rows, if they were given apart from the training rows."""
+        return self._analysis.drift
 
     @property
     def calibration(self) -> pd.DataFrame:
@@ -210,10 +236,14 @@ class Report(Printable):
 
 
 def with_source(
-    made: Report, file: str, reading: Mapping[str, object], messages: Sequence[str]
+    made: Report,
+    file: str,
+    reading: Mapping[str, object],
+    messages: Sequence[str],
+    holdout_file: str | None = None,
 ) -> Report:
     """A report whose page names the data's file, how that was read, and what it warned of."""
-    provenance = Provenance(made._provenance.arguments, file, reading)
+    provenance = Provenance(made._provenance.arguments, file, reading, holdout_file)
     distinct = list(dict.fromkeys([*messages, *made.warnings]))
     return Report(made._analysis, provenance, distinct)
 
@@ -227,17 +257,28 @@ def _check_family(settings: BuildSettings) -> None:
         )
 
 
+def _holds_rows(holdout: Any) -> bool:
+    """Whether ``holdout=`` is a table. Anything else is taken for a share, and checked as one."""
+    if isinstance(holdout, str | os.PathLike):
+        raise InputError(
+            f"The held-out share must be between 0 and 1, not {holdout!r}. To check the model on "
+            "a file's rows, give holdout=lundstats.read_table(path)."
+        )
+    return is_frame(holdout)
+
+
 def report(
     data: Any,
     target: Hashable,
     predictors: Names = None,
     *,
-    method: str | Steps = "select",
+    method: str | Steps = _SELECT,
     model: str = "po",
-    holdout: float = 0.3,
+    holdout: Any = 0.3,
     seed: int = 1,
     interactions: int = MOST_PAIRS,
     special: Mapping[Hashable, Any] | None = None,
+    monotonic: Mapping[Hashable, str] | None = None,
     categorical: Names = None,
     weights: Hashable | None = None,
     sampling_weights: Any = None,
@@ -262,15 +303,17 @@ def report(
         Stepwise selection by SBC then chooses the terms.
         That is ``Steps()``; the model and the special codes that another `Steps` names win over
         those given here.
-        ``"shrink"``, which `build` describes, usually predicts better, and is the command's
-        default.
+        ``"shrink"``, which `build` describes, usually predicts better, and is the default of the
+        command, and with `monotonic`.
     model : {"po", "ppo", "glogit", "auto"}, default "po"
         For an ordered target, proportional odds, or partial proportional odds, whose slopes may
         differ between the equations. For an unordered target, the generalized logit.
         ``"auto"`` lets the training rows choose, as `build` describes.
-    holdout : float, default 0.3
+    holdout : float or DataFrame, default 0.3
         The share of each target level that is kept for checking the fit. A row that counts several
         cases may have some on each side. A row that is one individual stays whole.
+        Or other rows with the same columns, such as those of a later period: the model is then
+        built on all of `data`, and the page shows drift too. Weights must then be a column's name.
     seed : int, default 1
         The seed of that split, and of the draws for the tests of the steps.
     interactions : int, default 12
@@ -278,6 +321,10 @@ def report(
     special : dict, optional
         For some columns, codes that are not values, as in ``{"income": [-999]}``. Each code gets
         its own effect.
+    monotonic : dict, optional
+        For some predictors, ``"increasing"`` or ``"decreasing"``: how the probability of the
+        target's higher levels must run, as in `build`. The page says what that costs on the
+        held-out rows.
     categorical : list of str, optional
         Numeric columns to treat as labels.
     weights : str or array_like, optional
@@ -319,9 +366,15 @@ def report(
     base rates           0.00  0.50
     >>> report.save("report.html")  # doctest: +SKIP
     """
+    if method is _SELECT:
+        method = "shrink" if monotonic else "select"
     check_one_model(method, model, default="po")
     settings = BuildSettings(
-        method, implied_model(model, base), interactions, read_special(special)
+        method,
+        implied_model(model, base),
+        interactions,
+        read_special(special),
+        monotonic={} if monotonic is None else monotonic,
     )
     _check_family(settings)
     sample = read_sample(
@@ -335,16 +388,21 @@ def report(
         descending=descending,
         base=base,
     )
+    has_rows = _holds_rows(holdout)
+    if has_rows:
+        check_seed(seed)
+        holdout = read_later_rows(holdout, sample, weights, sampling_weights)
     analysis = analyse(sample, settings, holdout, seed)
     warn_of(analysis.diagnostics)
     messages = list(dict.fromkeys(diagnostic.message for diagnostic in analysis.diagnostics))
     arguments = {
         "method": method,
         "model": settings.model,
-        "holdout": holdout,
+        "holdout": None if has_rows else holdout,
         "seed": seed,
         "interactions": settings.interactions if method == "shrink" else None,
         "special": read_special(special) or None,
+        "monotonic": dict(settings.monotonic) or None,
         "categorical": as_names(categorical) or None,
         "weights": weights,
         "sampling_weights": sampling_weights,

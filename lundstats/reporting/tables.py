@@ -5,6 +5,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
+from lundstats._display import NumberText
 from lundstats.coding.powers import power_names
 from lundstats.data.target import Target
 from lundstats.scoring.predictors import Kind
@@ -48,3 +49,11 @@ def scale_sentence(term: MainTerm) -> str:
         f"u = (x {sign} {abs(powers.origin):.8g}) / {powers.scale:.8g}, where x is "
         f"{term.name}{unit}, held between {powers.low:.8g} and {powers.high:.8g}."
     )
+
+
+def gains_table(gains: pd.DataFrame) -> pd.DataFrame:
+    """One event's gains, with the shares as percentages."""
+    shown = gains.drop(columns="cumulative_lift")
+    for name in ("lowest", "highest", "predicted", "observed", "depth", "captured"):
+        shown[name] = [NumberText("" if np.isnan(x) else f"{x:.1%}") for x in gains[name]]
+    return shown

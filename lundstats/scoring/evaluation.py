@@ -257,6 +257,8 @@ def _gains(ranking: Ranking, groups: int) -> pd.DataFrame:
 def _notes(sample: Sample, scored: Scored) -> list[str]:
     target = sample.target
     notes = [sample.describe(f"Levels: {target.order_text}")]
+    if scored.unscored:
+        notes.append(f"Of the rows used, {scored.unscored:,} have no prediction and are left out.")
     shares = scored.base_rates[target.positions]
     absent = [level for level, share in zip(target.levels, shares, strict=True) if share == 0]
     if absent:
