@@ -57,8 +57,8 @@ class BuildSettings:
     def _check_can_be_monotonic(self) -> None:
         if isinstance(self.method, Steps):
             raise InputError(
-                "monotonic= needs method='shrink' (--method shrink on the command line). The "
-                "papers' steps fit their bins and powers freely, so an effect could turn."
+                "monotonic= needs method='shrink'. The papers' steps fit their bins and powers "
+                "freely, so an effect could turn."
             )
         if self.model == "glogit":
             raise InputError(

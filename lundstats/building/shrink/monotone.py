@@ -145,7 +145,7 @@ class Constraints:
             return []
         message = (
             f"The data run against a monotonic constraint: {'; '.join(against)}. The model keeps "
-            "it, and is level there. Check the direction, which is that of "
+            "to it all the same. Check the direction, which is that of "
             f"P({self.sample.target.name} = {self.sample.target.levels[-1]}), and look for special "
             "codes."
         )

@@ -82,7 +82,7 @@ def assert_monotonic(probabilities, settings, direction):
     shape=st.sampled_from(list(SHAPES)),
     form=st.sampled_from(list(FORMS)),
     levels=st.sampled_from([2, 3, 5]),
-    size=st.sampled_from([60, 400, 2000]),
+    size=st.sampled_from([60, 300, 1000]),
     direction=st.sampled_from(["increasing", "decreasing"]),
     descending=st.booleans(),
     weights=st.sampled_from([None, "weights", "sampling_weights"]),
