@@ -62,6 +62,12 @@ def test_the_readme_analyses_an_ordered_outcome(cli):
     assert "Odds of higher severity" in odds_ratios
 
 
+def test_the_readme_builds_a_scorecard(cli):
+    model, card = run_block(cli, PAGES[0], "lundstats scorecard")
+    assert "decreasing" in model
+    assert "50 to 1 at 600 points" in card
+
+
 def test_the_readmes_commands_on_a_file(cli, data):
     data.assign(rating=data.pop("y").map({0: "low", 1: "medium", 2: "high"})).to_csv(
         "survey.csv", index=False
