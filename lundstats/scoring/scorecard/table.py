@@ -16,10 +16,8 @@ from lundstats.scoring.scorecard.points import bin_ends, classes_between, curve_
 from lundstats.scoring.terms import MainTerm, PairTerm, Term
 
 BASE = "(base)"
-# Enough significant digits for a curve's terms, which may nearly cancel.
-_DIGITS = 12
-# A cut point's later digits are the noise of binary arithmetic, as in 44.501000000000005.
-_CUT_DIGITS = 15
+# A double's later digits are the noise of binary arithmetic, as in 44.501000000000005.
+_DIGITS = 15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +26,7 @@ class _FullyLabelled(Classes):
 
     def text(self, value: Any) -> str:
         if self.has_intervals and not self.dates:
-            value = float(f"{value:.{_CUT_DIGITS}g}")
+            value = float(f"{value:.{_DIGITS}g}")
         return super().text(value)
 
 
@@ -53,10 +51,11 @@ def curve_formula(term: MainTerm) -> str:
     products = zip(term.slopes[:, 0], names, strict=True)
     curve = " ".join(f"{_signed(slope)} * {name}" for slope, name in products if slope)
     x = "the days since 1970" if term.predictor.dates else "the value"
-    return (
-        f"constant {curve}, where u = (x {_signed(-powers.origin)}) / {powers.scale:.{_DIGITS}g} "
-        f"and x is {x}, held between {powers.low:.{_DIGITS}g} and {powers.high:.{_DIGITS}g}"
-    )
+    u = f"(x {_signed(-powers.origin)})" if powers.origin else "x"
+    if powers.scale != 1:
+        u += f" / {powers.scale:.{_DIGITS}g}"
+    bounds = f"{powers.low:.{_DIGITS}g} and {powers.high:.{_DIGITS}g}"
+    return f"constant {curve}, where u = {u} and x is {x}, held between {bounds}"
 
 
 def _signed(value: float) -> str:
