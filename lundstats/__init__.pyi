@@ -41,7 +41,9 @@ from .models.mixed_results import MixedResults as MixedResults
 from .models.results import LogitResults as LogitResults
 from .reporting.report import Report as Report
 from .reporting.report import report as report
+from .scoring.evaluation import ModelEvaluation as ModelEvaluation
 from .scoring.model import ScoringModel as ScoringModel
+from .scoring.scorecard.card import Scorecard as Scorecard
 from .screening.categorical import screen_categorical as screen_categorical
 from .screening.continuous import screen_continuous as screen_continuous
 from .screening.resampled import screen_bootstrap as screen_bootstrap

@@ -44,6 +44,7 @@ def members(cls):
 def calls():
     """Every public function, class and method. Results are returned, never constructed."""
     made_by_users = ("Logit", "Classifier", "Encoder", "Study", "Process", "Tests", "Polynomials")
+    made_by_users += ("Steps", "ModelFit", "StepsFit")
     table = {}
     for package in (ls, ls.datasets, ls.plots, ls.sklearn, simulations):
         for name in package.__all__:
@@ -75,6 +76,12 @@ def results():
     path = ls.bin_predictor(data, "y", "x", max_bins=4)
     forms = ls.fsp(data, "y", "z", calibrate=3, seed=0)
     study = simulations.Study("pinned", simulations.LogitProcess(n=200), replications=2)
+    methods = {name: simulations.ModelFit("y ~ x") for name in "ab"}
+    compared = simulations.Study("compared", study.process, methods, replications=2)
+    grouped = data.assign(id=data.index // 10)
+    mixed = ls.CumulativeLogit.from_formula("y ~ x + (1 | id)", grouped).fit()
+    scorer = ls.build(data, "y", model="po")
+    card = scorer.scorecard(good=0)
     objects = {
         "model": fit.model,
         "fit": fit,
@@ -91,6 +98,10 @@ def results():
         "subsets": ls.select(data, "y", method="best_subset", criterion="validation", seed=0),
         "report": ls.report(data, "y", seed=0),
         "study": simulations.run(study),
+        "methods": simulations.run(compared),
+        "scorecard": card,
+        "evaluation": scorer.evaluate(data),
+        "validation": ls.validate(data, "y", method="y ~ x", seed=0),
     }
     tables = {
         "summary_frame": fit.summary_frame(),
@@ -105,6 +116,12 @@ def results():
         "screen_splits": ls.screen_splits(data, "y", "g"),
         "screen_bootstrap": ls.screen_bootstrap(data, "y", "g", seed=0),
         "screen_continuous": ls.screen_continuous(data, "y", "z"),
+        "contrast": fit.contrast({"x": 1}, {"x": 0}),
+        "difference": fit.contrast({"x": 1}, {"x": 0}, scale="difference"),
+        "threshold_frame": fit.threshold_frame(),
+        "variance_components": mixed.variance_components(),
+        "test_random_effects": mixed.test_random_effects(),
+        "reasons": card.reasons(data),
         "stack_splits": ls.stack_splits(data, "y"),
     }
     return objects, tables

@@ -459,7 +459,7 @@ EXEMPT = {
             *("Binning", "BinningPath", "ChiSquareTest", "FSPResults", "FractionalPolynomials"),
             *("FunctionChoice", "LogitResults", "MFPResults", "MarginalEffects", "Prediction"),
             *("GoodnessOfFit", "Report", "ScoringModel", "Selection", "FittedSteps", "Validation"),
-            *("ManyLevelsResults", "MixedResults"),
+            *("ManyLevelsResults", "MixedResults", "ModelEvaluation", "Scorecard"),
         ],
         RESULT,
     ),
