@@ -7,8 +7,6 @@ from lundstats.errors import Diagnostic
 
 # Advice on the options of other functions, and what stands in its place.
 _REWORDED = {
-    "use fit(noncrossing=True) (--noncrossing on the command line); ": "",
-    "use Firth's penalty, fit(penalty='firth') or --penalty firth; ": "",
     "Raise maxiter.": "Look for extreme values, and merge sparse levels.",
     "or lower max_degree": "or give the column {'max_degree': 1} in Steps",
     "bootstrap the three tests with fsp's calibrate=": "give the column bins in Steps",
@@ -18,7 +16,6 @@ _REWORDED = {
     "or use force=,": "or give columns {'force': True} in Steps,",
     "Use method='stepwise' or 'lasso'": "Use Steps(method='stepwise') or 'lasso'",
     "select with criterion='sbc'": "use Steps(criterion='sbc')",
-    "Use mode='any' (--mode any on the command line)": "Give it {'mode': 'any'} in Steps",
     "use fit(noncrossing=True); ": "",
     "use Firth's penalty, fit(penalty='firth'); ": "",
     "Use mode='any'": "Give it {'mode': 'any'} in Steps",
