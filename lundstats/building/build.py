@@ -70,8 +70,9 @@ def build(
         For an ordered target, partial proportional odds, whose slopes may differ between the
         equations, or proportional odds. For an unordered target, the generalized logit.
         ``"auto"`` shrinks both ``"ppo"`` and ``"glogit"``, and keeps the second if its AIC is over
-        2 lower. It is ``"glogit"`` if `base` is given, and else ``"ppo"`` for two levels, for the
-        papers' steps and with `monotonic`.
+        2 lower. If the levels' order is a guess, it keeps the first only if that is over 2 lower.
+        It is ``"glogit"`` if `base` is given, and else ``"ppo"`` for two levels, for the papers'
+        steps and with `monotonic`.
     interactions : int, default 12
         The most pairs of predictors that ``"shrink"`` may add; 0 forbids them.
     monotonic : dict, optional

@@ -201,6 +201,11 @@ def _read_specification(
 ) -> tuple[Specification, Names | bool]:
     """The model, and its terms with unequal slopes. Naming some implies model="ppo"."""
     some_are_unequal = unequal if isinstance(unequal, bool | None) else bool(as_names(unequal))
+    if model == "auto":
+        raise InputError(
+            "model='auto' chooses between shrunken models. A formula needs its family named, such "
+            "as model='po' or model='glogit'."
+        )
     if model is None:
         model = "ppo" if some_are_unequal else "po"
     specification = Specification.read(model, link or "logit", some_are_unequal)

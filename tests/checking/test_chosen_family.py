@@ -45,6 +45,11 @@ def test_a_clear_choice_validates_as_its_family_does(make, model):
     assert "Of 2 resamples, 0 chose the other family." in " ".join(str(chosen).split())
 
 
+def test_a_formula_needs_its_family_named():
+    with pytest.raises(ls.InputError, match="needs its family named"):
+        ls.validate(graded(), "y", method="a + b", model="auto", order=GRADES)
+
+
 def test_a_resample_chooses_again_and_is_measured_in_the_family_of_all_rows():
     data = zigzag()
     sample = read_sample(data, "y", None, model="po", order=GRADES)
