@@ -128,3 +128,24 @@ def test_the_cost_of_constraints_is_paired_with_the_free_model(direction, verdic
 def test_the_papers_steps_take_no_constraints():
     with pytest.raises(InputError, match="shrink"):
         ls.report(period(1), "y", method="select", monotonic={"x": "increasing"})
+
+
+def test_later_rows_are_judged_in_the_family_that_was_chosen():
+    """The middle level lies at one end of x, so that the order misleads."""
+    data, later = period(1), period(2)
+    for rows in (data, later):
+        rows["y"] = rows["y"].mask(rows["x"] < -0.3, 2)
+        rows["y"] = rows["y"].mask(rows.index % 5 == 0, pd.Series(rows.index % 3))
+    report = ls.report(data, "y", method="shrink", model="auto", holdout=later)
+    assert any("generalized logit was chosen" in text for text in report.findings)
+    direct = report.scorer.evaluate(later).discrimination
+    assert direct.index.tolist() == ["y = 0", "y = 1", "y = 2"]
+    pd.testing.assert_frame_equal(report.evaluation.discrimination, direct)
+
+
+def test_the_papers_steps_leave_out_later_rows_with_a_new_label():
+    later = period(2)
+    later.loc[:6, "g"] = "c"
+    report = ls.report(period(1, size=1500), "y", holdout=later)
+    assert report.fit.loc["held out", "rows_without_prediction"] == 7
+    assert report.evaluation.gains["cases"].sum() == 493
