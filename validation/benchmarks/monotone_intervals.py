@@ -4,7 +4,7 @@ Run ``python -m validation.benchmarks.monotone_intervals``.
 """
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from lundstats._types import Array
 ROWS = 1000
 SAMPLES = 100
 POINTS = ndtri(np.linspace(0.05, 0.95, 19))
+INCREASING: dict[Hashable, str] = {"x": "increasing"}
 TRUTHS: dict[str, Callable[[Array], Array]] = {
     "line": lambda x: 0.7 * x,
     "level, then rising": lambda x: np.maximum(x, 0),
@@ -31,7 +32,7 @@ def measure(truth: Callable[[Array], Array], seed: int) -> dict[str, float]:
     data = pd.DataFrame({"x": x, "z": z, "y": rng.random(ROWS) < expit(truth(x) + z - 1)})
     centred = truth(POINTS) - truth(x).mean()
     result = {}
-    for name, monotonic in (("constrained", {"x": "increasing"}), ("free", None)):
+    for name, monotonic in (("constrained", INCREASING), ("free", None)):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             effects = ls.build(data, "y", monotonic=monotonic).effects("x", POINTS)
