@@ -21,6 +21,7 @@ from lundstats.formulas.formula import FormulaCoder
 from lundstats.formulas.formula_data import FormulaData, ModelFormula
 from lundstats.formulas.model_coding import ModelCoding
 from lundstats.formulas.random_coding import (
+    INTERCEPT,
     EffectCoding,
     Grouping,
     RandomCoding,
@@ -142,6 +143,11 @@ def _code_terms(
     terms = []
     for term in parsed:
         coder, slopes = term.code_slopes(frame, rows)
+        if INTERCEPT in coder.names:
+            raise InputError(
+                f"The random term {term.written.text!r} has a slope named {INTERCEPT!r}, which is "
+                "the name of a group's own intercept. Write 1 for that, or rename the column."
+            )
         for columns in term.groupings:
             grouping, groups = Grouping.learn(used, columns)
             for block in term.blocks(len(slopes)):

@@ -26,7 +26,12 @@ from lundstats.inference.mixed.diagnosis import diagnose_mixed
 from lundstats.inference.mixed.prediction import PopulationAverage, read_rows
 from lundstats.inference.mixed.record import MixedRecord
 from lundstats.inference.mixed.tests import independence_test, mixed_nested_test, random_term_tests
-from lundstats.inference.mixed.variances import covariance_frames, group_frames, variance_table
+from lundstats.inference.mixed.variances import (
+    covariance_frames,
+    diagnose_profile,
+    group_frames,
+    variance_table,
+)
 from lundstats.inference.odds import fit_cautions, odds_ratios
 from lundstats.inference.prediction import Prediction, crossing_diagnostics
 from lundstats.inference.record import FitRecord
@@ -165,6 +170,7 @@ class MixedResults(RecordResults):
         """
         table = variance_table(self.record, alpha, method)
         warn_of(limit_diagnostics(table[["lower", "upper"]], method))
+        warn_of(diagnose_profile(self.record, method))
         return table
 
     def conf_int(self, alpha: float = 0.05, method: str = "wald") -> pd.DataFrame:
@@ -186,6 +192,7 @@ class MixedResults(RecordResults):
         names = list(self.params.index)
         limits = confidence_limits(self.record, np.eye(len(names)), names, alpha, method)
         warn_of(limit_diagnostics(limits, method))
+        warn_of(diagnose_profile(self.record, method))
         return limits
 
     def odds_ratios(self, alpha: float = 0.05, method: str = "wald") -> pd.DataFrame:
@@ -206,6 +213,7 @@ class MixedResults(RecordResults):
         """
         record = self.record
         ratios, diagnostics = odds_ratios(record, alpha, method)
+        warn_of(diagnose_profile(self.record, method))
         warn_of(diagnostics)
         odds = whose_odds(record.structure.target, record.structure.family)
         return CaptionedTable.of(ratios, [odds, conditional_note(record), *fit_cautions(record)])
@@ -528,6 +536,8 @@ class MixedResults(RecordResults):
         shares = None
         if average:
             count = len(rows.design.index)
+            if not count:
+                raise InputError("There is no row to average. Give at least one.")
             weights = self.record.training.rows.weights if exog is None else np.ones(count)
             shares = weights / weights.sum()
         prediction, diagnostics = PopulationAverage(self.record, rows).with_errors(summary, shares)

@@ -1,10 +1,11 @@
 """Profile-likelihood limits of any smooth function of a mixed model's parameters.
 
 A limit is the function's extreme over the parameters that a likelihood-ratio test accepts. That
-takes one constrained search, and no special case where a variance is zero.
+takes one constrained search, and no special case where a variance is zero. With few groups and
+correlated effects the region can have several lobes, which are then searched too.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -32,6 +33,8 @@ _INSIDE = 1e-3
 _LEVEL = 0.01
 # Stands for the fall of the log-likelihood where the intercepts are out of order.
 _IMPOSSIBLE = 1e6
+# Were the region a ball, a limit would lie z from the fit. Beyond this multiple it may have lobes.
+_FAR = 1.5
 
 
 class JointProfile:
@@ -41,8 +44,9 @@ class JointProfile:
         if fit.stop != Stop.CONVERGED:
             raise InputError("Profile limits need a converged fit. Simplify the model.")
         self._likelihood = likelihood
+        self._z = z
         self._lowest = fit.loglike - z**2 / 2
-        off_boundary = np.where(np.diag(fit.covariance) == 0, _OFF_BOUNDARY, 0.0)
+        off_boundary = np.where(_on_boundary(fit), _OFF_BOUNDARY, 0.0)
         self._start = fit.parameters + off_boundary
         # The search runs in standard errors, in which the region is nearly a ball.
         self._axes = np.linalg.cholesky(fit.covariance + np.diag(off_boundary**2))
@@ -56,7 +60,29 @@ class JointProfile:
         return self._least(function), -self._least(lambda parameters: -function(parameters))
 
     def _least(self, function: Callable[[Array], float]) -> float:
-        point = np.zeros(len(self._start))
+        least, point = self._descend(function, np.zeros(len(self._start)))
+        if np.isfinite(least) and np.linalg.norm(point) > _FAR * self._z:
+            for rival in self._rivals(point):
+                least = np.fmin(least, self._descend(function, rival)[0])
+        return least
+
+    def _rivals(self, point: Array) -> Iterator[Array]:
+        """Starts like the `point`, but with a term's effects correlated in other ways."""
+        parameters = self._start + self._axes @ point
+        for term, part in zip(self._likelihood.terms, self._likelihood.slices, strict=True):
+            rows, columns = np.tril_indices(len(term.z))
+            if len(rows) == 1:
+                continue
+            entries = parameters[part]
+            mirrored = np.where(rows == columns, entries, -entries)
+            uncorrelated = np.where(rows == columns, np.abs(entries).max(), 0.0)
+            for changed in (mirrored, uncorrelated):
+                rival = parameters.copy()
+                rival[part] = changed
+                yield np.linalg.solve(self._axes, rival - self._start)
+
+    def _descend(self, function: Callable[[Array], float], point: Array) -> tuple[float, Array]:
+        """The least value that is reached from a `point`, and where."""
         for _ in range(_MOST_SEARCHES):
             found = self._search(function, point)
             is_held = np.abs(found.x - point).max() > _reach(point) - _NEARBY
@@ -64,11 +90,11 @@ class JointProfile:
             if is_held or not found.success:
                 continue
             if self._margin(tuple(point))[0] <= _INSIDE:
-                return function(self._start + self._axes @ point)
+                return function(self._start + self._axes @ point), point
             # The slope is taken without the damping of the objective.
             if np.linalg.norm(found.jac) * np.cosh(found.fun) < _LEVEL:
-                return -np.inf
-        return np.nan
+                return -np.inf, point
+        return np.nan, point
 
     def _search(self, function: Callable[[Array], float], first: Array) -> OptimizeResult:
         """Descend from the `first` point, in a unit that suits the function there."""
@@ -106,6 +132,15 @@ class JointProfile:
         if not np.isfinite(loglike):
             return -_IMPOSSIBLE, -np.array(point)
         return loglike - self._lowest, score @ self._axes
+
+
+def _on_boundary(fit: MixedFit) -> Array:
+    """Which parameters lie in a Cholesky factor's column that has no variance.
+
+    Their own variances do not tell, for those are zero only up to rounding.
+    """
+    entries = [columns[np.tril_indices(len(columns))[1]] for columns in fit.boundary]
+    return np.concatenate([np.zeros(len(fit.theta), bool), *entries])
 
 
 def _reach(first: Array) -> float:

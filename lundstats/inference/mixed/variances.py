@@ -11,10 +11,13 @@ from scipy.linalg import block_diag
 from statsmodels.tools.numdiff import approx_fprime
 
 from lundstats._types import Array
-from lundstats.errors import check_choice
+from lundstats.errors import DataWarning, Diagnostic, check_choice, listing
 from lundstats.inference.limits import critical_value
 from lundstats.inference.mixed.profile import JointProfile
-from lundstats.inference.mixed.record import MixedRecord
+from lundstats.inference.mixed.record import MixedRecord, count_variances
+
+# With fewer groups than this for each variance and covariance, a profile search may miss a lobe.
+_GROUPS_FOR_A_PROFILE = 2
 
 
 class _Component(NamedTuple):
@@ -46,6 +49,25 @@ def variance_table(record: MixedRecord, alpha: float, method: str) -> pd.DataFra
             lines[group, f"corr({names[first]}, {names[second]})"] = correlation
     index = pd.MultiIndex.from_tuples(list(lines), names=["group", "parameter"])
     return pd.DataFrame(list(lines.values()), index)
+
+
+def diagnose_profile(record: MixedRecord, method: str) -> list[Diagnostic]:
+    """Name the terms with too few groups for profile limits to be sure."""
+    if method != "profile":
+        return []
+    scarce = [
+        coding.text
+        for coding, term in zip(record.random.effects, record.estimator.terms, strict=True)
+        if len(term.z) > 1 and term.count < _GROUPS_FOR_A_PROFILE * count_variances([term])
+    ]
+    if not scarce:
+        return []
+    message = (
+        f"There are so few groups for the correlated effects of {listing(scarce)} that the "
+        "likelihood may have several ridges, and profile limits may be too narrow. Use || or "
+        "fewer slopes."
+    )
+    return [Diagnostic(message, DataWarning)]
 
 
 def _standard_error(record: MixedRecord, function: Callable[[Array], float]) -> float:
