@@ -77,7 +77,7 @@ class ModelEvaluation(Printable):
     Examples
     --------
     >>> import lundstats as ls
-    >>> data = ls.datasets.load("example7")
+    >>> data = ls.datasets.load("income")[["Y", "income_c"]]
     >>> evaluation = ls.build(data.iloc[::2], "Y").evaluate(data.iloc[1::2])
     >>> evaluation.discrimination.index.tolist()
     ['Y = 1']
