@@ -8,6 +8,7 @@ import click
 
 from lundstats.cli.options import building_command, choice_option, split_list
 from lundstats.cli.output import OUT_FILE, check_outputs, echo, is_stdout, write_output
+from lundstats.cli.wording import printed_for_command
 from lundstats.errors import InputError
 
 if TYPE_CHECKING:
@@ -129,4 +130,4 @@ def build(request: "Request", out: Path, steps: Path | None, **options: Any) -> 
     scorer = build_model(data, request.target, names, **arguments)
     write_output(out, scorer.to_json())
     if not is_stdout(out):
-        echo(str(scorer))
+        echo(printed_for_command(str(scorer)))

@@ -18,6 +18,7 @@ from lundstats.cli.output import (
     save_json,
     write_output,
 )
+from lundstats.cli.wording import printed_for_command
 from lundstats.errors import InputError
 
 if TYPE_CHECKING:
@@ -89,4 +90,4 @@ def report(
     write_output(out, result.html)
     save_json(save, result.scorer)
     if not is_stdout(out):
-        echo(str(result))
+        echo(printed_for_command(str(result)))
