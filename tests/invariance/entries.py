@@ -248,7 +248,7 @@ def reported_by_command(case):
 
 def printed_fit(reported, case):
     """The numbers of the last two lines: the fit on the training and the held-out rows."""
-    return [line.split()[-8:] for line in reported[1].splitlines()[-2:]]
+    return [line.removeprefix("held ").split()[1:] for line in reported[1].splitlines()[-2:]]
 
 
 def scored_by_exported_sql(document, rows, case):
