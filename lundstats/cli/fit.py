@@ -133,6 +133,8 @@ def fit(
     if not flags.terms.random and (table in _OF_RANDOM_TERMS or "quadrature" in options):
         flag = f"--table {table}" if table in _OF_RANDOM_TERMS else "--quadrature"
         raise InputError(f"{flag} needs a random term, such as --random id.")
+    if plot and flags.terms.random:
+        raise InputError("--plot draws a model without random terms. Leave one of them out.")
     model, covariance = flags.build(request, needs_rows=table in _BY_ROW or bool(contrast.contrast))
     results = model.fit(**options | covariance)
 

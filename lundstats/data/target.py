@@ -179,7 +179,7 @@ class TargetOptions:
     def _base_among(self, levels: list[Any], name: Hashable) -> Any:
         if self.ordinal:
             raise InputError("base= belongs to model='glogit'. Use order= or descending= instead.")
-        level = _find(self.base, levels)
+        level = find_level(self.base, levels)
         if level is None:
             raise InputError(
                 f"base={self.base!r} is no level of {name!r}. Use one of {listing(levels)}."
@@ -210,7 +210,7 @@ def _check_varies(name: Hashable, levels: Sequence[Any]) -> None:
         )
 
 
-def _find(wanted: Any, levels: Sequence[Any]) -> Any:
+def find_level(wanted: Any, levels: Sequence[Any]) -> Any:
     """The level equal to `wanted`, or spelt like it, as the command line gives it."""
     matches = [level for level in levels if level == wanted]
     matches += [level for level in levels if str(level) == str(wanted)]

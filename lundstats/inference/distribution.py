@@ -24,7 +24,7 @@ LINEAR_SUMMARIES = (*PROBABILITIES, "cumulative", "exceedance", "expected")
 QUANTILES = ("median", "quantile")
 SUMMARIES = (*LINEAR_SUMMARIES, *QUANTILES)
 # A cumulative probability of exactly q may fall this far short by rounding.
-_ROUNDING = 1e-10
+QUANTILE_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
@@ -155,7 +155,7 @@ class DistributionSummary:
         is_known = ~np.isnan(cumulative).any(axis=0)
         columns = []
         for share in self.points:
-            positions = np.argmax(cumulative >= share - _ROUNDING, axis=0)
+            positions = np.argmax(cumulative >= share - QUANTILE_ROUNDING, axis=0)
             columns.append(self.levels_at(np.where(is_known, positions, -1)))
         return pd.DataFrame(dict(enumerate(columns)), index).set_axis(self.labels, axis=1)
 

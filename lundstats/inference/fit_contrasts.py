@@ -53,7 +53,7 @@ def contrast_table(
     diagnostics = [diagnostic for estimate in estimates for diagnostic in estimate.diagnostics]
     if not is_estimable.all():
         labels = [contrasts.pairs[position].label for position in np.flatnonzero(~is_estimable)]
-        diagnostics.append(_not_estimable(labels, structure))
+        diagnostics.append(not_estimable(labels, structure))
     searched = [name for name in structure.coding.variables if structure.is_searched(name)]
     notes = ["" if pair.changed.isdisjoint(searched) else NOMINAL for pair in contrasts.pairs]
     changed = [name for name in searched if any(name in pair.changed for pair in contrasts.pairs)]
@@ -64,7 +64,17 @@ def contrast_table(
     return table, diagnostics
 
 
-def _not_estimable(labels: list[str], structure: Structure) -> Diagnostic:
+def ratio_not_defined(summary: DistributionSummary) -> Diagnostic:
+    """The caution for a ratio of means that are not both positive."""
+    message = (
+        f"A ratio needs {summary.describe()} to be positive under both settings, and is NaN where "
+        "it is not. Use scale='difference'."
+    )
+    return Diagnostic(message, DataWarning)
+
+
+def not_estimable(labels: list[str], structure: Structure) -> Diagnostic:
+    """The caution for the contrasts, with these `labels`, that the data do not determine."""
     message = (
         f"{len(labels):,} contrast(s) are not estimable, and are NaN: "
         f"{listing(dict.fromkeys(labels))}. {listing(structure.aliased)} were constant or "
@@ -148,11 +158,7 @@ def _average_contrasts(
         gradients += in_second[:, None] * summary.linear(second.gradients)
         diagnostics = first.diagnostics + second.diagnostics
         if np.isnan(values).any():
-            message = (
-                f"A ratio needs {summary.describe()} to be positive under both settings, and is "
-                "NaN where it is not. Use scale='difference'."
-            )
-            diagnostics.append(Diagnostic(message, DataWarning))
+            diagnostics.append(ratio_not_defined(summary))
         is_estimable = _is_estimable(record.structure, rows)
         estimates.append(_Estimate(values[shown], gradients[shown], is_estimable, diagnostics))
     if summary.which == "expected":

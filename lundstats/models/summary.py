@@ -168,8 +168,8 @@ def notes(
         lines.append(f"Left out as constant or collinear: {', '.join(aliased)}.")
     if record.active_constraints:
         lines.append(
-            f"The non-crossing constraint is active at {record.active_constraints:,} row(s). The "
-            "standard errors, p-values and intervals ignore the constraint and are only a guide; "
+            f"The non-crossing constraint is active at {record.active_constraints:,} row(s). On "
+            "that boundary the standard errors, p-values and intervals are only a guide; "
             "bootstrap() refits under it."
         )
     return lines

@@ -83,7 +83,7 @@ def test_a_batch_predicts_as_single_fits_do(model, options, model_class):
 @pytest.mark.parametrize("method", ["shrink", "select"])
 def test_a_resample_is_built_as_its_rows_alone_would_be(method):
     data = simulated(n=300).drop(columns="w")
-    options = {"model": "po", "interactions": None, "special": None}
+    options = {"model": "po", "interactions": None, "monotonic": None, "special": None}
     subject = building_subject(data, "y", None, method, NO_OPTIONS, **options)
     times = np.random.default_rng(1).integers(0, 3, 300)
     _, forecasts = subject.method.refit(times[None].astype(float))

@@ -92,6 +92,7 @@ def test_the_tables_of_random_terms(cli, trial):
         ("--quadrature 5", "--quadrature needs a random term"),
         ("--table variances", "--table variances needs a random term"),
         ("--random 'print(1) | id'", "--random names 'print(1)', which is not a predictor"),
+        ("--random id --plot a.png", "--plot draws a model without random terms"),
         ("--random nobody", "'nobody'"),
         ("--spline score", "--spline names 'score', which is not a predictor"),
         ("--thresholds symmetric --model glogit", "--thresholds belongs to --model po or ppo"),

@@ -128,7 +128,9 @@ DATA = DEVELOPMENT | CONSULTED | UNSEEN | BLIND
 GROUPS = {"development": DEVELOPMENT, "consulted": CONSULTED, "unseen": UNSEEN, "blind": BLIND}
 
 
-def _probabilities(method: str, data: RealData, frame: pd.DataFrame, train: Any) -> pd.DataFrame:
+def held_out_probabilities(
+    method: str, data: RealData, frame: pd.DataFrame, train: Any
+) -> pd.DataFrame:
     """Fit the rows marked `train`, and predict the others."""
     if method in METHODS:
         building_method, ordered_model = METHODS[method]
@@ -160,7 +162,7 @@ def held_out(method: str, data: RealData, folds: int = FOLDS) -> tuple[float, fl
     for rows, test in list(splits)[:folds]:
         train, start = frame.index.isin(rows), process_time()
         with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
-            shares = _probabilities(method, data, frame, train)
+            shares = held_out_probabilities(method, data, frame, train)
         seconds += process_time() - start
         observed = shares.to_numpy()[range(len(test)), shares.columns.get_indexer(y[test])]
         fitted += np.log(observed).sum()

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from lundstats.cli.output import emit, format_option
 from validation.benchmarks.classifiers import PEERS
-from validation.benchmarks.real_data import DATA, RealData, _probabilities
+from validation.benchmarks.real_data import DATA, RealData, held_out_probabilities
 
 SIZES = (60, 100, 200)
 # A sample leaves at least so many rows to score it on, and is scored on no more than so many.
@@ -49,7 +49,7 @@ def draw(frame: pd.DataFrame, target: str, size: int, seed: int) -> tuple[pd.Dat
 def held_out_r2(method: str, data: RealData, rows: pd.DataFrame, train: np.ndarray) -> float:
     """McFadden's R2 on the rows not marked `train`, against the training shares."""
     with warnings.catch_warnings(action="ignore"):
-        shares = _probabilities(method, data, rows, train)
+        shares = held_out_probabilities(method, data, rows, train)
     y = rows.loc[~train, data.target]
     observed = shares.to_numpy()[range(len(y)), shares.columns.get_indexer(y)]
     base_rates = rows.loc[train, data.target].value_counts(normalize=True)[y]

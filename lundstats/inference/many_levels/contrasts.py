@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from lundstats.errors import DataWarning, Diagnostic, InputError, listing
+from lundstats.errors import Diagnostic, InputError
 from lundstats.inference.contrasts import Contrasts
 from lundstats.inference.distribution import DistributionSummary
-from lundstats.inference.fit_contrasts import contrast_table
+from lundstats.inference.fit_contrasts import contrast_table, not_estimable, ratio_not_defined
 from lundstats.inference.many_levels.prediction import linear_summary
 from lundstats.inference.many_levels.record import BandedRecord
 from lundstats.inference.odds import fit_cautions, varying_odds_cause
@@ -55,17 +55,8 @@ def banded_contrasts(
         alpha=alpha,
         t_df=record.middle.t_df,
     )
-    messages = []
-    if np.isnan(estimates).any():
-        messages.append(
-            f"A ratio needs {summary.describe()} to be positive under both settings, and is NaN "
-            "where it is not. Use scale='difference'."
-        )
+    diagnostics = [ratio_not_defined(summary)] if np.isnan(estimates).any() else []
     if not all(is_estimable):
         labels = [contrasts.pairs[each].label for each in np.flatnonzero(~np.array(is_estimable))]
-        messages.append(
-            f"{len(labels):,} contrast(s) are not estimable, and are NaN: {listing(labels)}. In "
-            f"the training data {listing(curves.structure.aliased)} were constant or followed from "
-            "other columns. Remove redundant terms, or choose other values with at=."
-        )
-    return table, [Diagnostic(message, DataWarning) for message in messages]
+        diagnostics.append(not_estimable(labels, curves.structure))
+    return table, diagnostics

@@ -8,15 +8,13 @@ import pandas as pd
 
 from lundstats._types import Array
 from lundstats.data.model_data import CodedRows
-from lundstats.inference.distribution import DistributionSummary
+from lundstats.inference.distribution import QUANTILE_ROUNDING, DistributionSummary
 from lundstats.inference.many_levels.events import Events
 from lundstats.inference.many_levels.means import ExpectedValue
 from lundstats.inference.many_levels.record import BandedRecord, Curves
 from lundstats.inference.many_levels.sizes import check_cells
 from lundstats.inference.prediction import Prediction
 
-# A cumulative probability of exactly q may fall this far short by rounding.
-_ROUNDING = 1e-10
 _FEWER_CELLS = (
     "Give fewer rows, or use which='expected', which='median', which='quantile' with q=, or "
     "which='exceedance' with y=."
@@ -67,7 +65,7 @@ def _quantiles(
         while (low < high).any():
             middle = (low + high) // 2
             values = cumulative(Events.between(curves, 0, middle + 1))
-            has_reached = values >= share - _ROUNDING
+            has_reached = values >= share - QUANTILE_ROUNDING
             low = np.where(has_reached, low, np.minimum(middle + 1, high))
             high = np.where(has_reached, middle, high)
             low[np.isnan(values)] = high[np.isnan(values)] = -1

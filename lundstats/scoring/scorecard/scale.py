@@ -7,7 +7,7 @@ from typing import Any
 
 from pandas.api.types import is_list_like
 
-from lundstats.data.target import Target
+from lundstats.data.target import Target, find_level
 from lundstats.engine.families import Adjacent, Continuation
 from lundstats.engine.links import LOGIT
 from lundstats.errors import Diagnostic, InputError, LevelOrderWarning, listing
@@ -144,11 +144,9 @@ def _good_levels(target: Target, good: Any) -> set[Any]:
 
 
 def _level(target: Target, wanted: Any) -> Any:
-    """The level equal to `wanted`, or spelt like it, as the command line gives it."""
-    matches = [level for level in target.levels if level == wanted]
-    matches += [level for level in target.levels if str(level) == str(wanted)]
-    if not matches:
+    level = find_level(wanted, target.levels)
+    if level is None:
         raise InputError(
             f"good={wanted!r} is no level of {target.name!r}. Use one of {listing(target.levels)}."
         )
-    return matches[0]
+    return level
