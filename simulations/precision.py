@@ -9,7 +9,7 @@ import pandas as pd
 
 from lundstats.errors import DataWarning, Diagnostic, listing
 from simulations.performance import MEASURES
-from simulations.results import StudyResults
+from simulations.results import StudyResults, main_rates
 from simulations.study import ROUND, Study
 
 # Each measure's largest Monte Carlo error in one cell.
@@ -34,9 +34,7 @@ def largest_errors(of_cell: StudyResults) -> Errors:
         if measure.average == "share":
             errors[name].append(_share_errors(table[name], measured))
     if of_cell.main_table == "rates":
-        rates = of_cell.rates
-        if not of_cell.record["df"]:
-            rates = rates[rates["df"].isna() | (rates["df"] == rates["nominal_df"])]
+        rates = main_rates(of_cell)
         errors["rejection"].append(_share_errors(rates["rate"], rates["replications"]))
     largest = {name: float(pd.concat(parts).astype(float).max()) for name, parts in errors.items()}
     return {name: error for name, error in largest.items() if math.isfinite(error)}

@@ -435,9 +435,14 @@ class StudyResults(Printable):
             return [self.describe(), *printed_performance(self._comparison), *forms, *troubles]
         tables = [getattr(self, self.main_table)]
         if self.main_table == "rates":
-            rates = self.rates
-            if not self.record["df"]:
-                rates = rates[rates["df"].isna() | (rates["df"] == rates["nominal_df"])]
-            tables = [rates, self.effective_df, self.forms]
+            tables = [main_rates(self), self.effective_df, self.forms]
         tables.append(self.failures.head(_PRINTED_FAILURES))
         return [self.describe(), *(table for table in tables if len(table))]
+
+
+def main_rates(results: StudyResults) -> pd.DataFrame:
+    """The rejection rates at the d.f. that the study names, or else at the nominal ones."""
+    rates = results.rates
+    if results.record["df"]:
+        return rates
+    return rates[rates["df"].isna() | (rates["df"] == rates["nominal_df"])]

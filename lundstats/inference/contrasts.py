@@ -24,6 +24,8 @@ from lundstats.inference.distribution import LINEAR_SUMMARIES, PROBABILITIES, Di
 from lundstats.inference.limits import wald_table
 from lundstats.inference.settings import Setting, SettingPair, read_pairs
 
+# Some means, and their (means, parameters) gradients.
+Means = tuple[Array, Array]
 SCALES = ("odds_ratio", "difference", "ratio")
 _USE_PROBABILITIES = "or average over the sample with scale='difference' or scale='ratio'"
 
@@ -141,16 +143,19 @@ class Contrasts:
             return f"{sentence}."
         return f"{sentence}, averaged over the sample's values of {listing(self.free)}."
 
-    def compare(self, first: Array, second: Array) -> tuple[Array, Array, Array]:
-        """The difference or the log ratio of two means, and its derivative in each of them.
+    def compare(self, first: Means, second: Means) -> Means:
+        """The difference or the log ratio of two settings' means, with its gradients.
 
         A ratio of means that are not both positive is NaN.
         """
+        one, one_gradients = first
+        other, other_gradients = second
         if self.scale != "ratio":
-            return first - second, np.ones_like(first), -np.ones_like(second)
-        first = np.where(first > 0, first, np.nan)
-        second = np.where(second > 0, second, np.nan)
-        return np.log(first / second), 1 / first, -1 / second
+            return one - other, one_gradients - other_gradients
+        one = np.where(one > 0, one, np.nan)
+        other = np.where(other > 0, other, np.nan)
+        gradients = (1 / one)[:, None] * one_gradients - (1 / other)[:, None] * other_gradients
+        return np.log(one / other), gradients
 
     def table(
         self,
@@ -201,6 +206,15 @@ class Contrasts:
         factorized = [pd.factorize(pd.Series(values)) for values in zip(*keys, strict=True)]
         codes, levels = zip(*factorized, strict=True)
         return pd.MultiIndex(levels, codes, names=names)
+
+
+def compared_lines(summary: DistributionSummary) -> tuple[slice, pd.Index | None]:
+    """Which of a summary's numbers a contrast shows, and their levels unless there is only one."""
+    # P(Y <= the highest level) is 1 under any setting.
+    shown = slice(-1) if summary.which == "cumulative" else slice(None)
+    if summary.which == "expected":
+        return shown, None
+    return shown, pd.Index(summary.labels[shown], name="level")
 
 
 def _partners(coding: ModelCoding, changed: Collection[Hashable]) -> set[Hashable]:

@@ -9,7 +9,7 @@ from lundstats._types import Array
 from lundstats.data.model_data import CodedRows
 from lundstats.engine.links import LOGIT
 from lundstats.errors import DataWarning, Diagnostic, listing
-from lundstats.inference.contrasts import ColumnChange, ContrastRows, Contrasts
+from lundstats.inference.contrasts import ColumnChange, ContrastRows, Contrasts, compared_lines
 from lundstats.inference.distribution import DistributionSummary
 from lundstats.inference.nominal import NOMINAL
 from lundstats.inference.odds import fit_cautions, nominal_limits, varying_odds_cause
@@ -145,25 +145,18 @@ def _average_contrasts(
     training = record.training_rows
     data = None if training is None else training.data
     weights = None if training is None else training.rows.weights
-    # P(Y <= the highest level) is 1 under any setting.
-    shown = slice(-1) if summary.which == "cumulative" else slice(None)
+    shown, lines = compared_lines(summary)
     estimates = []
     for rows in contrasts.rows(data, weights):
         first = average_probabilities(record, rows.first, rows.weights)
         second = average_probabilities(record, rows.second, rows.weights)
-        values, in_first, in_second = contrasts.compare(
-            summary.linear(first.probabilities), summary.linear(second.probabilities)
-        )
-        gradients = in_first[:, None] * summary.linear(first.gradients)
-        gradients += in_second[:, None] * summary.linear(second.gradients)
+        values, gradients = contrasts.compare(first.means(summary), second.means(summary))
         diagnostics = first.diagnostics + second.diagnostics
         if np.isnan(values).any():
             diagnostics.append(ratio_not_defined(summary))
         is_estimable = _is_estimable(record.structure, rows)
         estimates.append(_Estimate(values[shown], gradients[shown], is_estimable, diagnostics))
-    if summary.which == "expected":
-        return estimates, None
-    return estimates, pd.Index(summary.labels[shown], name="level")
+    return estimates, lines
 
 
 def _is_estimable(structure: Structure, rows: ContrastRows) -> bool:

@@ -1,6 +1,7 @@
 """Predicted probabilities and their summaries, with standard errors by the delta method."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,9 @@ from scipy.special import expit, logit
 
 from lundstats._display import Printable
 from lundstats._types import Array
+from lundstats.data.frames import as_frame, is_frame, is_record
 from lundstats.data.model_data import CodedRows
+from lundstats.data.weights import read_weights
 from lundstats.errors import CrossingWarning, DataWarning, Diagnostic, InputError
 from lundstats.inference.distribution import DistributionSummary
 from lundstats.inference.limits import critical_value
@@ -132,6 +135,19 @@ def crossing_diagnostics(probabilities: Array) -> list[Diagnostic]:
     return [Diagnostic(message, CrossingWarning)]
 
 
+def row_weights(record: FitRecord, exog: Any, agg_weights: Any, design: CodedRows) -> Array:
+    """What each row counts for in an average."""
+    own = record.training.rows.weights if exog is None else np.ones(len(design.index))
+    if not isinstance(agg_weights, str):
+        return own * read_weights(agg_weights, pd.DataFrame(index=design.index))
+    if exog is None or not (is_frame(exog) or is_record(exog, [agg_weights])):
+        raise InputError(
+            f"agg_weights={agg_weights!r} names a column, so give the table that holds it as "
+            "exog. Without exog the training rows already have their own weights."
+        )
+    return read_weights(agg_weights, as_frame(exog, [agg_weights]))
+
+
 def complete_rows(design: CodedRows, weights: Array) -> tuple[CodedRows, Array, list[Diagnostic]]:
     """The rows that an average can use, and their weights."""
     parts = [part for part in (design.x, design.z, design.offset) if part is not None]
@@ -161,6 +177,10 @@ class AverageProbabilities:
     probabilities: Array
     gradients: Array
     diagnostics: list[Diagnostic]
+
+    def means(self, summary: DistributionSummary) -> tuple[Array, Array]:
+        """A linear summary of the probabilities, and its gradients."""
+        return summary.linear(self.probabilities), summary.linear(self.gradients)
 
 
 def average_probabilities(

@@ -9,7 +9,7 @@ import pandas as pd
 from lundstats.coding.coders import Coder
 from lundstats.coding.terms import CodedTerm, TermCoder, coded_terms
 from lundstats.data.model_data import ModelData
-from lundstats.data.sample import Sample
+from lundstats.data.sample import Sample, as_sampling_weights
 from lundstats.engine.families import Family
 from lundstats.inference.record import FitRecord
 from lundstats.inference.searched.null_model import NullModel
@@ -89,6 +89,4 @@ def effective_sample(data: ModelData) -> Sample:
     sample = data.sample
     if data.survey is None or data.survey.weights is None:
         return sample
-    weights = data.survey.weights[sample.usable]
-    weights = weights / weights.max()
-    return replace(sample, weights=weights, squares=weights**2).in_effective_cases()
+    return as_sampling_weights(replace(sample, weights=data.survey.weights[sample.usable]))

@@ -9,10 +9,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModel
 
-from lundstats._types import Array
-from lundstats.data.frames import as_frame, is_frame, is_record
 from lundstats.data.model_data import CodedRows
-from lundstats.data.weights import read_weights
 from lundstats.errors import InputError, check_choice, warn_of
 from lundstats.inference import fit_measures, term_tests
 from lundstats.inference.chi_square import ChiSquareTest
@@ -24,7 +21,7 @@ from lundstats.inference.many_levels.contrasts import banded_contrasts, require_
 from lundstats.inference.many_levels.record import BandedRecord
 from lundstats.inference.many_levels.sizes import needs_few_levels
 from lundstats.inference.odds import odds_ratios
-from lundstats.inference.prediction import Prediction, complete_rows
+from lundstats.inference.prediction import Prediction, complete_rows, row_weights
 from lundstats.inference.settings import Ranges, check_offset_name, diagnose_ranges, training_ranges
 from lundstats.inference.structure import Structure, Training
 from lundstats.models.many_levels_inherited import BandedResults
@@ -295,26 +292,13 @@ class ManyLevelsResults(BandedResults):
             design = estimable_design(curves.structure, training, exog, offset, transform)
             return prediction.predict_rows(self.banded, design, summary)
         design = curves.structure.design(training, exog, offset, transform)
-        weights = self._row_weights(exog, agg_weights, design)
+        weights = row_weights(self.banded.middle, exog, agg_weights, design)
         design, weights, diagnostics = complete_rows(design, weights)
         warn_of(diagnostics)
         if transform:
             design, diagnostics = curves.structure.mask_non_estimable(design)
             warn_of(diagnostics)
         return prediction.predict_average(self.banded, design, summary, weights / weights.sum())
-
-    def _row_weights(self, exog: Any, agg_weights: Any, design: CodedRows) -> Array:
-        """What each row counts for in an average."""
-        middle = self.banded.middle
-        own = middle.training.rows.weights if exog is None else np.ones(len(design.index))
-        if not isinstance(agg_weights, str):
-            return own * read_weights(agg_weights, pd.DataFrame(index=design.index))
-        if exog is None or not (is_frame(exog) or is_record(exog, [agg_weights])):
-            raise InputError(
-                f"agg_weights={agg_weights!r} names a column, so give the table that holds it as "
-                "exog. Without exog the training rows already have their own weights."
-            )
-        return read_weights(agg_weights, as_frame(exog, [agg_weights]))
 
     # Tables
 

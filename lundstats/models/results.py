@@ -12,10 +12,7 @@ import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModel
 
 from lundstats._types import Array
-from lundstats.data.frames import as_frame, is_frame, is_record
-from lundstats.data.model_data import CodedRows
 from lundstats.data.roles import Roles
-from lundstats.data.weights import read_weights
 from lundstats.errors import ConvergenceWarning, InputError, check_choice, check_count, warn_of
 from lundstats.inference import fit_measures, slope_tests, term_tests, views
 from lundstats.inference.bootstrap import bootstrap_estimates
@@ -41,6 +38,7 @@ from lundstats.inference.prediction import (
     complete_rows,
     crossing_diagnostics,
     predict_with_errors,
+    row_weights,
 )
 from lundstats.inference.record import FitRecord
 from lundstats.inference.residuals import residual_quantiles, residuals_along, surrogate_residuals
@@ -733,7 +731,7 @@ class LogitResults(RecordResults):
             warn_of(structure.diagnose_uncoded(exog, design))
         average_weights = None
         if average:
-            weights = self._row_weights(exog, agg_weights, design)
+            weights = row_weights(self.record, exog, agg_weights, design)
             design, weights, diagnostics = complete_rows(design, weights)
             warn_of(diagnostics)
             average_weights = weights / weights.sum()
@@ -745,18 +743,6 @@ class LogitResults(RecordResults):
         prediction, diagnostics = predict_with_errors(self.record, design, average_weights, summary)
         warn_of(diagnostics)
         return prediction
-
-    def _row_weights(self, exog: Any, agg_weights: Any, design: CodedRows) -> Array:
-        """What each row counts for in an average."""
-        own = self.record.training.rows.weights if exog is None else np.ones(len(design.index))
-        if not isinstance(agg_weights, str):
-            return own * read_weights(agg_weights, pd.DataFrame(index=design.index))
-        if exog is None or not (is_frame(exog) or is_record(exog, [agg_weights])):
-            raise InputError(
-                f"agg_weights={agg_weights!r} names a column, so give the table that holds it as "
-                "exog. Without exog the training rows already have their own weights."
-            )
-        return read_weights(agg_weights, as_frame(exog, [agg_weights]))
 
     def get_margeff(
         self,

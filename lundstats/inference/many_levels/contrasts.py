@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lundstats.errors import Diagnostic, InputError
-from lundstats.inference.contrasts import Contrasts
+from lundstats.inference.contrasts import Contrasts, compared_lines
 from lundstats.inference.distribution import DistributionSummary
 from lundstats.inference.fit_contrasts import contrast_table, not_estimable, ratio_not_defined
 from lundstats.inference.many_levels.prediction import linear_summary
@@ -35,18 +35,15 @@ def banded_contrasts(
     linear = linear_summary(curves, summary)
     estimates, errors, is_estimable = [], [], []
     for rows in contrasts.rows(data, weights):
-        first, first_gradients = linear.average(*curves.columns(rows.first), rows.weights)
-        second, second_gradients = linear.average(*curves.columns(rows.second), rows.weights)
-        values, in_first, in_second = contrasts.compare(first, second)
-        gradients = in_first[:, None] * first_gradients + in_second[:, None] * second_gradients
+        first = linear.average(*curves.columns(rows.first), rows.weights)
+        second = linear.average(*curves.columns(rows.second), rows.weights)
+        values, gradients = contrasts.compare(first, second)
         estimates.append(values)
         errors.append(linear.errors(record.covariance, gradients))
         both = np.hstack([rows.first.x, rows.second.x])
         is_estimable.append(curves.structure.estimability.rows(both).all())
 
-    # P(Y <= the highest level) is 1 under any setting.
-    shown = slice(-1) if summary.which == "cumulative" else slice(None)
-    lines = None if summary.which == "expected" else pd.Index(summary.labels[shown], name="level")
+    shown, lines = compared_lines(summary)
     table = contrasts.table(
         np.where(is_estimable, np.transpose(estimates)[shown], np.nan).T,
         np.where(is_estimable, np.transpose(errors)[shown], np.nan).T,

@@ -13,7 +13,7 @@ from lundstats.engine.links import LOGIT
 from lundstats.errors import DataWarning, Diagnostic
 from lundstats.export.captioned import CaptionedTable
 from lundstats.formulas.model_coding import ModelCoding
-from lundstats.inference.contrasts import Contrasts
+from lundstats.inference.contrasts import Contrasts, compared_lines
 from lundstats.inference.distribution import DistributionSummary
 from lundstats.inference.fit_contrasts import contrast_table
 from lundstats.inference.mixed.prediction import MixedRows, PopulationAverage
@@ -53,19 +53,14 @@ def mixed_contrast_table(
     data = None if training is None else training.data
     weights = None if training is None else training.rows.weights
     check_offset_name(contrasts.coding, data, contrasts.pairs[0])
-    # P(Y <= the highest level) is 1 under any setting.
-    shown = slice(-1) if summary.which == "cumulative" else slice(None)
+    shown, lines = compared_lines(summary)
     estimates = []
     errors = []
     diagnostics = []
     for rows in contrasts.rows(data, weights):
         first = _average(record, rows.first, rows.weights)
         second = _average(record, rows.second, rows.weights)
-        values, in_first, in_second = contrasts.compare(
-            summary.linear(first.probabilities), summary.linear(second.probabilities)
-        )
-        gradients = in_first[:, None] * summary.linear(first.gradients)
-        gradients += in_second[:, None] * summary.linear(second.gradients)
+        values, gradients = contrasts.compare(first.means(summary), second.means(summary))
         estimates.append(values[shown])
         errors.append(record.joint_errors(gradients)[shown])
         diagnostics += first.diagnostics + second.diagnostics
@@ -75,7 +70,6 @@ def mixed_contrast_table(
             "it is a ratio of means that are not both positive."
         )
         diagnostics.append(Diagnostic(message, DataWarning))
-    lines = None if summary.which == "expected" else pd.Index(summary.labels[shown], name="level")
     caption = [
         contrasts.describe(summary),
         "The random effects are integrated out, and the limits allow for their variances' errors.",
